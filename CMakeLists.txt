@@ -1,0 +1,22 @@
+cmake_minimum_required(VERSION 3.20)
+project(gumbel_sketch LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+
+# pyarrow supplies two headers, XXH3 and the Arrow C structs. Nothing links against it.
+execute_process(
+  COMMAND "${Python_EXECUTABLE}" -c "import pyarrow; print(pyarrow.get_include())"
+  OUTPUT_VARIABLE ARROW_INCLUDE OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+
+file(GLOB SOURCES CONFIGURE_DEPENDS kernel/*.cpp kernel/bindings/*.cpp)
+nanobind_add_module(_kernel NOMINSIZE ${SOURCES})
+target_include_directories(_kernel SYSTEM PRIVATE "${ARROW_INCLUDE}")
+if(NOT MSVC)
+  target_compile_options(_kernel PRIVATE -Wall -Wextra)
+endif()
+
+install(TARGETS _kernel LIBRARY DESTINATION gumbel_sketch)

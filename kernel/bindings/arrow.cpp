@@ -1,0 +1,81 @@
+// The Arrow PyCapsule interface.
+#include "../arrow.hpp"
+
+#include "common.hpp"
+
+namespace gumbel {
+namespace {
+
+// An Arrow struct that this side must release.
+template <class T>
+struct Owned : T {
+    Owned() : T{} {}
+    Owned(nb::handle capsule, const char* name) {
+        auto* source = static_cast<T*>(PyCapsule_GetPointer(capsule.ptr(), name));
+        if (!source) throw nb::python_error();
+        if (!source->release) throw std::invalid_argument("the Arrow data was already consumed");
+        static_cast<T&>(*this) = *source;
+        source->release = nullptr;
+    }
+    Owned(const Owned&) = delete;
+    ~Owned() {
+        if (this->release) this->release(this);
+    }
+};
+
+// The type that the values have, whatever encoding carries them.
+std::string format_of(const ArrowSchema& schema) {
+    if (schema.dictionary) return format_of(*schema.dictionary);
+    if (std::string_view(schema.format) == "+r") return format_of(*schema.children[1]);
+    const std::string_view extension = extension_name(schema);
+    return std::string(extension == "arrow.uuid" ? extension : schema.format);
+}
+
+Handle import(const ArrowSchema& schema, std::shared_ptr<Owned<ArrowArray>> array, uint64_t seed) {
+    return {owning(arrow_column(schema, *array, Hasher(seed)), array), format_of(schema)};
+}
+
+class Stream {
+public:
+    Stream(nb::handle capsule, uint64_t seed)
+        : stream_(capsule, "arrow_array_stream"), seed_(seed) {
+        const nb::gil_scoped_release released;
+        check(stream_.get_schema(&stream_, &schema_));
+    }
+
+    std::optional<Handle> next() {
+        const auto array = std::make_shared<Owned<ArrowArray>>();
+        check(stream_.get_next(&stream_, array.get()));
+        if (!array->release) return std::nullopt;
+        return import(schema_, array, seed_);
+    }
+
+private:
+    void check(int status) {
+        if (status == 0) return;
+        const char* message = stream_.get_last_error(&stream_);
+        throw std::runtime_error(std::string("the Arrow stream failed: ") +
+                                 (message ? message : std::strerror(status)));
+    }
+
+    Owned<ArrowArrayStream> stream_;
+    Owned<ArrowSchema> schema_;
+    uint64_t seed_;
+};
+
+}  // namespace
+
+void bind_arrow(nb::module_& module) {
+    nb::class_<Stream>(module, "ArrowStream")
+        .def(nb::init<nb::handle, uint64_t>())
+        .def("next", &Stream::next, WithoutGil());
+    module.def(
+        "arrow_column", [](nb::handle schema_capsule, nb::handle array_capsule, uint64_t seed) {
+            const Owned<ArrowSchema> schema(schema_capsule, "arrow_schema");
+            const auto array = std::make_shared<Owned<ArrowArray>>(array_capsule, "arrow_array");
+            const nb::gil_scoped_release released;
+            return import(schema, array, seed);
+        });
+}
+
+}  // namespace gumbel

@@ -1,0 +1,84 @@
+// What the binding files share. src/gumbel_sketch/_kernel.pyi describes the module they make.
+#pragma once
+
+#include <nanobind/nanobind.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/string_view.h>
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
+
+#include "../cells.hpp"
+#include "../column.hpp"
+#include "../errors.hpp"
+
+namespace nb = nanobind;
+
+namespace gumbel {
+
+using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
+
+// The base of Sketch. It is only touched with the GIL held, so it needs no lock of its own.
+struct State {
+    State(Cells cells, uint64_t seed) : cells(std::move(cells)), seed(seed), hasher(seed) {}
+
+    Cells cells;
+    uint64_t seed;
+    Hasher hasher;
+};
+
+// A column as Python holds it, with the Arrow format of its source if it has one.
+struct Handle {
+    ColumnPtr column;
+    std::string format = {};
+};
+
+inline Columns unwrap(const std::vector<Handle>& handles) {
+    Columns columns;
+    for (const Handle& handle : handles) columns.push_back(handle.column);
+    return columns;
+}
+
+inline unsigned checked_log2(unsigned log2_buckets) {
+    if (log2_buckets < min_log2_buckets || log2_buckets > max_log2_buckets)
+        throw std::invalid_argument("the number of buckets is out of range");
+    return log2_buckets;
+}
+
+// The memory of a contiguous Python object, pinned for as long as this lives.
+class Buffer {
+public:
+    explicit Buffer(nb::handle object, bool writable = false) {
+        if (PyObject_GetBuffer(object.ptr(), &view_, writable ? PyBUF_WRITABLE : PyBUF_SIMPLE) != 0)
+            throw nb::python_error();
+    }
+    Buffer(const Buffer&) = delete;
+    ~Buffer() {
+        nb::gil_scoped_acquire gil;
+        PyBuffer_Release(&view_);
+    }
+
+    char* data() const { return static_cast<char*>(view_.buf); }
+    size_t size() const { return static_cast<size_t>(view_.len); }
+    std::string_view bytes() const { return {data(), size()}; }
+
+private:
+    Py_buffer view_;
+};
+
+template <class Container>
+nb::bytes to_bytes(const Container& items) {
+    return nb::bytes(items.data(), items.size() * sizeof(items[0]));
+}
+
+uint64_t hash_object(PyObject* object, const Hasher& hasher);
+
+void bind_objects(nb::module_& module);
+void bind_columns(nb::module_& module);
+void bind_arrow(nb::module_& module);
+void bind_sketch(nb::module_& module);
+void bind_groups(nb::module_& module);
+void bind_text(nb::module_& module);
+
+}  // namespace gumbel

@@ -1,0 +1,45 @@
+#include "common.hpp"
+
+namespace {
+
+// Messages may quote the user's bytes, which need not be UTF-8.
+void set_error(PyObject* type, const std::exception& error) {
+    const std::string_view text = error.what();
+    const nb::object message =
+        nb::steal(PyUnicode_DecodeUTF8(text.data(), text.size(), "backslashreplace"));
+    if (message.is_valid()) PyErr_SetObject(type, message.ptr());
+}
+
+void set_own_error(const char* name, const std::exception& error) {
+    const nb::object type = nb::module_::import_("gumbel_sketch.errors").attr(name);
+    set_error(type.ptr(), error);
+}
+
+}  // namespace
+
+NB_MODULE(_kernel, module) {
+    using namespace gumbel;
+    nb::register_exception_translator([](const std::exception_ptr& thrown, void*) {
+        try {
+            std::rethrow_exception(thrown);
+        } catch (const FormatError& error) {
+            set_own_error("FormatError", error);
+        } catch (const GroupLimitError& error) {
+            set_own_error("GroupLimitError", error);
+        } catch (const TypeError& error) {
+            set_error(PyExc_TypeError, error);
+        } catch (const std::invalid_argument& error) {
+            set_error(PyExc_ValueError, error);
+        }
+    });
+    // Daemon threads and frameworks keep sketches alive at exit, which is no leak.
+    nb::set_leak_warnings(false);
+    module.attr("PATH") = use_avx2 ? "avx2" : "portable";
+    module.attr("PLANES") = plane_count;
+    bind_columns(module);
+    bind_objects(module);
+    bind_arrow(module);
+    bind_sketch(module);
+    bind_groups(module);
+    bind_text(module);
+}

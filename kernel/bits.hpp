@@ -1,0 +1,138 @@
+// Bit streams, lowest bit first, and the two codes that the stored format uses.
+#pragma once
+
+#include <algorithm>
+#include <string>
+#include <string_view>
+
+#include "cpu.hpp"
+#include "errors.hpp"
+
+namespace gumbel {
+
+constexpr uint64_t low_bits(unsigned count) { return (uint64_t{1} << count) - 1; }
+
+[[noreturn]] GUMBEL_NOINLINE inline void damaged(const char* cause) {
+    throw FormatError(std::string("the sketch is damaged: ") + cause);
+}
+
+// A Golomb code: the quotient in unary, then the remainder in `bits` bits if it is below
+// `short_codes`, and in one more if not.
+struct Golomb {
+    // The best divisor for the gaps between `count` marks among `size` is near ln 2 * size / count.
+    Golomb(uint64_t size, uint64_t count)
+        : divisor(static_cast<uint32_t>((177 * size + 40 * (count + 1)) / (256 * (count + 1)))),
+          bits(std::bit_width(divisor) - 1),
+          short_codes((2u << bits) - divisor) {}
+
+    uint32_t divisor;
+    unsigned bits;
+    uint32_t short_codes;
+};
+
+// Writes into a buffer that has eight bytes to spare.
+class BitWriter {
+public:
+    explicit BitWriter(char* target) : next_(target) {}
+
+    // At most 56 bits.
+    void write(uint64_t value, unsigned count) {
+        pending_ |= value << used_;
+        used_ += count;
+        std::memcpy(next_, &pending_, 8);
+        next_ += used_ >> 3;
+        pending_ >>= used_ & 56;
+        used_ &= 7;
+    }
+
+    // `zeros` zeros, a one, and then at most 31 bits.
+    void write_after_unary(uint64_t zeros, uint64_t value, unsigned count) {
+        for (; zeros > 24; zeros -= 24) write(0, 24);
+        write((value << 1 | 1) << zeros, static_cast<unsigned>(zeros) + 1 + count);
+    }
+
+    void write_gamma(uint64_t number) {
+        const unsigned bits = std::bit_width(number) - 1;
+        write_after_unary(bits, number & low_bits(bits), bits);
+    }
+
+    void write_golomb(uint32_t gap, const Golomb& code) {
+        const uint32_t rest = gap % code.divisor;
+        const bool is_long = rest >= code.short_codes;
+        const uint32_t twice = rest + code.short_codes;
+        const uint32_t long_form = twice >> 1 | (twice & 1) << code.bits;
+        write_after_unary(gap / code.divisor, is_long ? long_form : rest, code.bits + is_long);
+    }
+
+    char* end() const { return next_ + (used_ != 0); }
+
+private:
+    char* next_;
+    uint64_t pending_ = 0;
+    unsigned used_ = 0;
+};
+
+class BitReader {
+public:
+    explicit BitReader(std::string_view bytes) : bytes_(bytes) {}
+
+    uint64_t read(unsigned count) {
+        const uint64_t value = peek() & low_bits(count);
+        position_ += count;
+        return value;
+    }
+
+    uint64_t read_unary() {
+        uint64_t zeros = 0, window;
+        for (; (window = peek() & low_bits(56)) == 0; position_ += 56) zeros += 56;
+        position_ += std::countr_zero(window) + 1;
+        return zeros + std::countr_zero(window);
+    }
+
+    uint64_t read_gamma() {
+        const uint64_t bits = read_unary();
+        if (bits > 31) damaged("a plane's count is too large");
+        return uint64_t{1} << bits | read(static_cast<unsigned>(bits));
+    }
+
+    uint64_t read_golomb(const Golomb& code) {
+        uint64_t window = peek();
+        uint64_t quotient = std::countr_zero(window);
+        if (quotient <= 24) [[likely]] {
+            window >>= quotient + 1;
+            position_ += quotient + 1;
+        } else {
+            quotient = std::min<uint64_t>(read_unary(), UINT32_MAX);
+            window = peek();
+        }
+        const uint64_t head = window & low_bits(code.bits);
+        const bool is_long = head >= code.short_codes;
+        const uint64_t extra = head + (window >> code.bits & 1) - code.short_codes;
+        position_ += code.bits + is_long;
+        return quotient * code.divisor + head + (extra & (0 - uint64_t{is_long}));
+    }
+
+    // Only the zeros that fill the last byte may remain.
+    void expect_end() const {
+        if (position_ > bytes_.size() * 8) damaged("it ends too early");
+        if (bytes_.size() * 8 - position_ >= 8 || peek() != 0) damaged("it has bytes left over");
+    }
+
+private:
+    // The next 57 bits or more, with zeros past the end.
+    uint64_t peek() const {
+        const size_t at = position_ >> 3;
+        if (at + 8 <= bytes_.size()) [[likely]]
+            return load<uint64_t>(bytes_.data() + at) >> (position_ & 7);
+        if (at > bytes_.size()) damaged("it ends too early");
+        uint64_t window = 0;
+        for (size_t i = at; i < bytes_.size(); ++i)
+            window |= uint64_t{load<uint8_t>(bytes_.data(), i)} << (8 * (i - at));
+        return window >> (position_ & 7);
+    }
+
+    std::string_view bytes_;
+    uint64_t position_ = 0;
+};
+
+}  // namespace gumbel

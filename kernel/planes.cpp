@@ -1,0 +1,152 @@
+#include "planes.hpp"
+
+#include <cstring>
+#include <new>
+
+#include "cpu.hpp"
+
+namespace gumbel {
+namespace {
+
+constexpr unsigned max_strip_bits = 16;
+constexpr size_t max_strip_words = (size_t{1} << max_strip_bits) / 64;
+
+}  // namespace
+
+Strip::Strip(const uint64_t* words, uint32_t width, uint32_t count) : width_(width), count_(count) {
+    allocate();
+    if (!data_) return;
+    uint16_t* next = data_.get();
+    if (is_bitmap()) {
+        std::memcpy(next, words, width / 8);
+    } else {
+        for_each_bit(words, width / 64, lists_set() ? 0 : UINT64_MAX,
+                     [&](size_t position) { *next++ = static_cast<uint16_t>(position); });
+    }
+}
+
+Strip::Strip(const Strip& other) : width_(other.width_), count_(other.count_) {
+    allocate();
+    if (data_) std::memcpy(data_.get(), other.data_.get(), heap_bytes());
+}
+
+// Lists grow and shrink four positions at a time.
+size_t Strip::heap_bytes() const {
+    return is_bitmap() ? width_ / 8 : (std::min(count_, width_ - count_) + 3) / 4 * 8;
+}
+
+void Strip::allocate() {
+    if (heap_bytes() == 0) return data_.reset();
+    void* moved = std::realloc(data_.get(), heap_bytes());
+    if (!moved) throw std::bad_alloc();
+    (void)data_.release();
+    data_.reset(static_cast<uint16_t*>(moved));
+}
+
+void Strip::insert_listed(uint32_t position) {
+    const size_t size = std::min(count_, width_ - count_);
+    uint16_t* list = data_.get();
+    const size_t at = std::lower_bound(list, list + size, position) - list;
+    const bool is_listed = at < size && list[at] == position;
+    if (is_listed == lists_set()) return;
+    if (is_listed) {
+        std::copy(list + at + 1, list + size, list + at);
+        ++count_;
+        if (size % 4 == 1) allocate();
+    } else if (size + 1 == width_ / 16) {
+        uint64_t words[max_strip_words];
+        std::fill_n(words, width_ / 64, 0);
+        or_into(words);
+        words[position >> 6] |= uint64_t{1} << (position & 63);
+        *this = Strip(words, width_, count_ + 1);
+    } else {
+        ++count_;
+        if (size % 4 == 0) allocate();
+        list = data_.get();
+        std::copy_backward(list + at, list + size, list + size + 1);
+        list[at] = static_cast<uint16_t>(position);
+    }
+}
+
+// The data is still a bitmap, but the count now calls for a list.
+void Strip::relist() {
+    uint64_t words[max_strip_words];
+    std::memcpy(words, data_.get(), width_ / 8);
+    *this = Strip(words, width_, count_);
+}
+
+void Strip::or_into(uint64_t* words) const {
+    const size_t size = width_ / 64;
+    const uint16_t* data = data_.get();
+    if (is_bitmap()) {
+        for (size_t i = 0; i < size; ++i) words[i] |= load<uint64_t>(data, i);
+    } else if (lists_set()) {
+        for (size_t i = 0; i < count_; ++i) words[data[i] >> 6] |= uint64_t{1} << (data[i] & 63);
+    } else {
+        uint64_t unset[max_strip_words];
+        std::fill_n(unset, size, 0);
+        for (size_t i = 0; i < width_ - count_; ++i)
+            unset[data[i] >> 6] |= uint64_t{1} << (data[i] & 63);
+        for (size_t i = 0; i < size; ++i) words[i] |= ~unset[i];
+    }
+}
+
+Planes::Planes(const Matrix& matrix)
+    : plane_bits_(matrix.plane_bits()), strip_bits_(std::min(plane_bits_, max_strip_bits)) {
+    const size_t size = strip_width() / 64;
+    const uint64_t* words = matrix.plane(0);
+    std::vector<uint32_t> counts(size_t{matrix.planes()} << (plane_bits_ - strip_bits_));
+    for (size_t i = 0; i < counts.size(); ++i)
+        counts[i] = static_cast<uint32_t>(count_bits(words + i * size, size));
+    while (!counts.empty() && counts.back() == 0) counts.pop_back();
+    while (full_strips_ < counts.size() && counts[full_strips_] == strip_width()) ++full_strips_;
+    strips_.reserve(counts.size() - full_strips_);
+    for (size_t i = full_strips_; i < counts.size(); ++i)
+        strips_.emplace_back(words + i * size, strip_width(), counts[i]);
+}
+
+void Planes::grow(size_t size) {
+    strips_.reserve(size);
+    while (strips_.size() < size) strips_.emplace_back(strip_width());
+}
+
+void Planes::drop_full_strips() {
+    const auto end = std::find_if_not(strips_.begin(), strips_.end(),
+                                      [](const Strip& strip) { return strip.is_full(); });
+    full_strips_ += end - strips_.begin();
+    strips_.erase(strips_.begin(), end);
+    strips_.shrink_to_fit();
+}
+
+void Planes::or_into(Matrix& matrix) const {
+    if (matrix.plane_bits() < plane_bits_) {
+        Matrix unfolded(plane_bits_);
+        or_into(unfolded);
+        return matrix.merge(unfolded);
+    }
+    const size_t size = strip_width() / 64;
+    const size_t end = full_strips_ + strips_.size();
+    matrix.writable_plane(static_cast<unsigned>(end >> (plane_bits_ - strip_bits_)));
+    uint64_t* words = matrix.writable_plane(0);
+    words = std::fill_n(words, full_strips_ * size, UINT64_MAX);
+    for (const Strip& strip : strips_) {
+        strip.or_into(words);
+        words += size;
+    }
+}
+
+PlaneCounts Planes::counts() const {
+    PlaneCounts counts{};
+    for (size_t i = 0; i < full_strips_ + strips_.size(); ++i)
+        counts[i >> (plane_bits_ - strip_bits_)] +=
+            i < full_strips_ ? strip_width() : strips_[i - full_strips_].count();
+    return counts;
+}
+
+size_t Planes::heap_bytes() const {
+    size_t bytes = sizeof *this + strips_.capacity() * sizeof(Strip);
+    for (const Strip& strip : strips_) bytes += strip.heap_bytes();
+    return bytes;
+}
+
+}  // namespace gumbel

@@ -1,0 +1,196 @@
+// Walks delimited text one record at a time, visiting only the bytes that give it structure.
+#pragma once
+
+#include <algorithm>
+#include <optional>
+#include <string_view>
+
+#include "cpu.hpp"
+
+namespace gumbel {
+
+struct Dialect {
+    std::optional<char> delimiter;  // None for plain lines.
+    std::optional<char> quote;
+    bool raw = false;            // Lines end at LF alone, and empty ones count.
+    bool padded_quotes = false;  // Spaces may stand between a delimiter and a quote.
+};
+
+enum class Flaw : uint8_t { none, too_many_fields, open_quote, text_after_quote };
+
+// Bit i is set if byte i of the 64 is one of the four in `wanted`.
+inline uint64_t match(Portable, const char* bytes, const char (&wanted)[4]) {
+    constexpr uint64_t ones = 0x0101010101010101, low = 0x7F * ones;
+    uint64_t mask = 0;
+    for (size_t i = 0; i < 8; ++i) {
+        uint64_t differs = UINT64_MAX;
+        for (const char byte : wanted) {
+            const uint64_t word = load<uint64_t>(bytes, i) ^ static_cast<uint8_t>(byte) * ones;
+            differs &= ((word & low) + low) | word;
+        }
+        // The product gathers the eight top bits into the top byte.
+        mask |= (~differs & ~low) * 0x0002040810204081 >> 56 << (8 * i);
+    }
+    return mask;
+}
+
+#ifdef GUMBEL_AVX2
+GUMBEL_AVX2 inline uint64_t match(Avx2, const char* bytes, const char (&wanted)[4]) {
+    uint64_t mask = 0;
+    for (size_t half = 0; half < 64; half += 32) {
+        const __m256i text = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(bytes + half));
+        __m256i found = _mm256_setzero_si256();
+        for (const char byte : wanted) found |= _mm256_cmpeq_epi8(text, _mm256_set1_epi8(byte));
+        mask |= uint64_t{static_cast<uint32_t>(_mm256_movemask_epi8(found))} << half;
+    }
+    return mask;
+}
+#endif
+
+// The positions of up to four chosen bytes, in order.
+template <class Path>
+class Marks {
+public:
+    Marks(std::string_view text, size_t start, char a, char b, char c, char d)
+        : text_(text), wanted_{a, b, c, d} {
+        seek(start);
+    }
+
+    void seek(size_t start) {
+        base_ = start;
+        mask_ = load_mask();
+    }
+
+    // The size of the text, once none is left.
+    size_t next() {
+        while (mask_ == 0) {
+            if (base_ + 64 >= text_.size()) return text_.size();
+            seek(base_ + 64);
+        }
+        const size_t position = base_ + std::countr_zero(mask_);
+        mask_ &= mask_ - 1;
+        return position;
+    }
+
+    // Passes over `position` if it is a mark. No mark may be left before it.
+    void skip(size_t position) {
+        if (position - base_ < 64)
+            mask_ &= ~(uint64_t{1} << (position - base_));
+        else
+            seek(std::min(position + 1, text_.size()));
+    }
+
+private:
+    uint64_t load_mask() const {
+        const size_t rest = text_.size() - base_;
+        if (rest >= 64) [[likely]]
+            return match(Path{}, text_.data() + base_, wanted_);
+        char padded[64] = {};
+        text_.copy(padded, rest, base_);
+        return match(Path{}, padded, wanted_) & ((uint64_t{1} << rest) - 1);
+    }
+
+    std::string_view text_;
+    char wanted_[4];
+    size_t base_;
+    uint64_t mask_;
+};
+
+// Quotes work as in RFC 4180; one in the middle of a field is an ordinary character.
+template <class Path>
+class Records {
+public:
+    // If the text `is_whole`, its end also ends a record. Finding only where records end is faster.
+    Records(Path, std::string_view text, size_t start, const Dialect& dialect, bool is_whole,
+            bool wants_fields = true)
+        : text_(text),
+          position_(start),
+          delimiter_(*dialect.delimiter),
+          padded_quotes_(dialect.padded_quotes),
+          is_whole_(is_whole),
+          marks_(text, start, '\n', '\r', dialect.quote.value_or('\n'),
+                 wants_fields ? delimiter_ : '\n') {}
+
+    // Where the next record starts.
+    size_t position() const { return position_; }
+
+    // Calls field(text, has_doubled_quotes) for each field. Returns nothing if no record is left.
+    std::optional<Flaw> next(auto&& field) {
+        const size_t size = text_.size();
+        if (position_ == size) return std::nullopt;
+        for (size_t start = position_;;) {
+            size_t at = marks_.next();
+            if (at < size && text_[at] == delimiter_) [[likely]] {
+                field(between(start, at), false);
+            } else if (at == size || is_newline(text_[at])) {
+                field(between(start, at), false);
+                return end_record(at, Flaw::none);
+            } else if (opens_field(at)) {
+                const size_t open = at;
+                bool is_doubled = false;
+                const size_t close = find_close(is_doubled);
+                if (close == size)
+                    return is_whole_ ? give_up(open, Flaw::open_quote) : std::nullopt;
+                for (at = close + 1; at < size && is_padding(text_[at]);) ++at;
+                if (at < size && !ends_field(text_[at]))
+                    return give_up(open, Flaw::text_after_quote);
+                field(between(open + 1, close), is_doubled);
+                marks_.skip(at);
+                if (at == size || text_[at] != delimiter_) return end_record(at, Flaw::none);
+            } else {
+                continue;
+            }
+            start = at + 1;
+        }
+    }
+
+private:
+    static bool is_newline(char c) { return c == '\n' || c == '\r'; }
+    bool ends_field(char c) const { return c == delimiter_ || is_newline(c); }
+    bool is_padding(char c) const { return padded_quotes_ && c == ' ' && delimiter_ != ' '; }
+    std::string_view between(size_t start, size_t end) const {
+        return {text_.data() + start, end - start};
+    }
+
+    bool opens_field(size_t quote) const {
+        while (quote > position_ && is_padding(text_[quote - 1])) --quote;
+        return quote == position_ || text_[quote - 1] == delimiter_;
+    }
+
+    size_t find_close(bool& is_doubled) {
+        for (;;) {
+            const size_t at = marks_.next();
+            if (at == text_.size()) return at;
+            if (ends_field(text_[at])) continue;
+            if (at + 1 == text_.size() || text_[at + 1] != text_[at]) return at;
+            is_doubled = true;
+            marks_.next();
+        }
+    }
+
+    // `at` is the record's newline, already taken from the marks, or the end of the text.
+    std::optional<Flaw> end_record(size_t at, Flaw flaw) {
+        if (at == text_.size() || text_[at] == '\r') {
+            // More of the record, or the LF of a CRLF, may be still to come.
+            if (at + 1 >= text_.size() && !is_whole_) return std::nullopt;
+            if (at + 1 < text_.size() && text_[at + 1] == '\n') at = marks_.next();
+        }
+        position_ = std::min(at + 1, text_.size());
+        return flaw;
+    }
+
+    // A stray quote spoils the line it is on. The lines that it seemed to swallow are read again.
+    std::optional<Flaw> give_up(size_t open, Flaw flaw) {
+        const size_t at = std::min(text_.find_first_of("\r\n", open), text_.size());
+        marks_.seek(std::min(at + 1, text_.size()));
+        return end_record(at, flaw);
+    }
+
+    std::string_view text_;
+    size_t position_;
+    char delimiter_;
+    bool padded_quotes_, is_whole_;
+    Marks<Path> marks_;
+};
+
+}  // namespace gumbel

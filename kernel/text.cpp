@@ -1,0 +1,197 @@
+#include "text.hpp"
+
+#include <deque>
+#include <stdexcept>
+
+#include "values.hpp"
+
+namespace gumbel {
+namespace {
+
+// Few enough that the fields and their text are still in cache when they are hashed.
+constexpr size_t fields_per_step = 16384;
+
+struct Span {
+    const char* data;
+    size_t size;
+};
+
+// Column by column, `capacity` fields for each.
+struct Fields {
+    explicit Fields(size_t columns)
+        : capacity(std::max<size_t>(fields_per_step / std::max<size_t>(columns, 1), 256)),
+          spans(new Span[columns * capacity]) {}
+
+    size_t capacity, rows = 0;
+    std::unique_ptr<Span[]> spans;
+    std::deque<std::string> unescaped;
+};
+
+GUMBEL_NOINLINE std::string undouble(std::string_view field, char quote) {
+    std::string plain;
+    for (size_t i = 0; i < field.size(); i += field[i] == quote ? 2 : 1) plain.push_back(field[i]);
+    return plain;
+}
+
+void split_lines(std::string_view text, bool raw, Fields& fields, Split& result) {
+    dispatch([&, text, raw]<class Path>(Path) {
+        const char other = raw ? '\n' : '\r';
+        size_t start = result.end, rows = 0;
+        Marks<Path> marks(text, start, '\n', other, '\n', other);
+        Span* spans = fields.spans.get();
+        for (const size_t capacity = fields.capacity; rows < capacity && start < text.size();) {
+            const size_t end = marks.next();
+            spans[rows] = {text.data() + start, end - start};
+            rows += raw || end > start;
+            start = end + 1;
+        }
+        fields.rows = rows;
+        result.end = std::min(start, text.size());
+    });
+}
+
+GUMBEL_NOINLINE bool is_blank(std::string_view field) {
+    return field.find_first_not_of(" \t\x1A") == field.npos;
+}
+
+void split_fields(std::string_view text, const Dialect& dialect, const Layout& layout,
+                  Fields& fields, Split& result) {
+    std::vector<Span> row(layout.width);
+    dispatch([&, row = row.data(), width = layout.width](auto path) {
+        Records records(path, text, result.end, dialect, true);
+        while (fields.rows < fields.capacity) {
+            const size_t start = records.position();
+            size_t count = 0, filled = 0, overflows = 0;
+            const auto flaw = records.next([&](std::string_view field, bool is_doubled) {
+                if (is_doubled)
+                    field = fields.unescaped.emplace_back(undouble(field, *dialect.quote));
+                filled |= field.size();
+                if (count < width) [[likely]]
+                    row[count] = {field.data(), field.size()};
+                else
+                    overflows |= !is_blank(field);
+                ++count;
+            });
+            if (!flaw) break;
+            if (*flaw != Flaw::none || overflows) [[unlikely]] {
+                if (layout.skip_flawed) {
+                    ++result.skipped_rows;
+                    continue;
+                }
+                result.flaw = *flaw != Flaw::none ? *flaw : Flaw::too_many_fields;
+                result.flawed_fields = count;
+                result.end = start;
+                return;
+            }
+            if (!filled) continue;
+            if (count < width) [[unlikely]] {
+                if (count == 1 && is_blank({row[0].data, row[0].size})) continue;
+                std::fill(row + count, row + width, Span{"", 0});
+                ++result.short_rows;
+            }
+            Span* target = &fields.spans[fields.rows++];
+            for (const size_t index : layout.wanted) {
+                *target = row[index];
+                target += index == layout.wanted.back() ? 0 : fields.capacity;
+            }
+        }
+        result.end = records.position();
+    });
+}
+
+uint32_t find_markers(const Span* spans, size_t rows, const std::vector<std::string>& markers) {
+    if (markers.empty()) return 0;
+    // By first byte, the lengths that a marker has: nearly every field fails this one test.
+    uint8_t lengths[256] = {};
+    for (const std::string& marker : markers)
+        lengths[static_cast<uint8_t>(marker.at(0))] |= 1 << (marker.size() & 7);
+    uint32_t found = 0;
+    for (const Span* span = spans; span < spans + rows; ++span) {
+        if (!span->size || !(lengths[static_cast<uint8_t>(*span->data)] >> (span->size & 7) & 1))
+            continue;
+        for (size_t i = 0; i < markers.size(); ++i)
+            found |= uint32_t{markers[i] == std::string_view(span->data, span->size)} << (i & 31);
+    }
+    return found;
+}
+
+}  // namespace
+
+size_t whole_records(std::string_view text, const Dialect& dialect) {
+    if (dialect.raw) return text.rfind('\n') + 1;
+    if (dialect.delimiter && dialect.quote && text.find(*dialect.quote) != text.npos)
+        return dispatch([&](auto path) {
+            Records records(path, text, 0, dialect, false, false);
+            while (records.next([](std::string_view, bool) {})) {
+            }
+            return records.position();
+        });
+    if (text.ends_with('\r')) text.remove_suffix(1);
+    size_t end = text.size();
+    while (end > 0 && text[end - 1] != '\n' && text[end - 1] != '\r') --end;
+    return end;
+}
+
+Survey survey(std::string_view text) {
+    return dispatch([text](auto path) {
+        size_t lines = 0, at = 0;
+        uint64_t all_bits = 0, after_return = 0;
+        const auto take = [&](const char* bytes) {
+            const uint64_t feeds = match(path, bytes, {'\n', '\n', '\n', '\n'});
+            const uint64_t returns = match(path, bytes, {'\r', '\r', '\r', '\r'});
+            lines += std::popcount(returns | (feeds & ~(returns << 1 | after_return)));
+            after_return = returns >> 63;
+            for (size_t i = 0; i < 8; ++i) all_bits |= load<uint64_t>(bytes, i);
+        };
+        for (; at + 64 <= text.size(); at += 64) take(text.data() + at);
+        char padded[64] = {};
+        text.copy(padded, 64, at);
+        take(padded);
+        return Survey{lines, (all_bits & 0x8080808080808080) == 0};
+    });
+}
+
+Split split(std::string_view text, size_t start, const Dialect& dialect, const Layout& layout,
+            const Hasher& hasher) {
+    const std::vector<size_t>& wanted = layout.wanted;
+    if (start > text.size() || wanted.empty() || wanted.back() >= layout.width ||
+        std::adjacent_find(wanted.begin(), wanted.end(), std::greater_equal()) != wanted.end() ||
+        (!dialect.delimiter && layout.width != 1))
+        throw std::invalid_argument("the wanted fields must rise and lie within the row");
+    const auto fields = std::make_shared<Fields>(wanted.size());
+    Split result;
+    result.end = start;
+    if (dialect.delimiter)
+        split_fields(text, dialect, layout, *fields, result);
+    else
+        split_lines(text, dialect.raw, *fields, result);
+    for (size_t i = 0; i < wanted.size(); ++i) {
+        const Span* spans = &fields->spans[i * fields->capacity];
+        result.markers.push_back(find_markers(spans, fields->rows, layout.markers));
+        const auto read = [spans, raw = dialect.raw](size_t row, const auto& out) {
+            const auto [data, size] = spans[row];
+            return size || raw ? value::text(data, size, out) : value::missing(out);
+        };
+        result.columns.push_back(owning(flat_column(fields->rows, {}, hasher, read), fields));
+    }
+    return result;
+}
+
+std::vector<Row> first_rows(std::string_view text, const Dialect& dialect, bool is_whole,
+                            size_t most_rows, size_t most_fields) {
+    if (!dialect.delimiter) throw std::invalid_argument("rows need a delimiter");
+    std::vector<Row> rows;
+    Records records(Portable{}, text, 0, dialect, is_whole);
+    while (rows.size() < most_rows) {
+        std::vector<std::string> fields;
+        const auto flaw = records.next([&](std::string_view field, bool is_doubled) {
+            if (fields.size() < most_fields)
+                fields.push_back(is_doubled ? undouble(field, *dialect.quote) : std::string(field));
+        });
+        if (!flaw) break;
+        rows.push_back({std::move(fields), records.position(), *flaw});
+    }
+    return rows;
+}
+
+}  // namespace gumbel

@@ -1,0 +1,1 @@
+"""What lies behind GroupedSketch: the table of groups, its keys, and its stored form."""

@@ -1,0 +1,195 @@
+"""Keys on their way back out: from the kernel's encoding to Arrow arrays."""
+
+import contextlib
+import struct
+import uuid
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from gumbel_sketch.columns import columns
+from gumbel_sketch.values import ATTOSECONDS, Kind
+
+_TYPES = {
+    "c": pa.int8(),
+    "s": pa.int16(),
+    "i": pa.int32(),
+    "l": pa.int64(),
+    "C": pa.uint8(),
+    "S": pa.uint16(),
+    "I": pa.uint32(),
+    "L": pa.uint64(),
+    "f": pa.float32(),
+    "g": pa.float64(),
+    "b": pa.bool_(),
+    "tdD": pa.date32(),
+    "tdm": pa.date32(),
+    "arrow.uuid": pa.uuid(),
+    **dict.fromkeys(["u", "U", "vu"], pa.string()),
+    **dict.fromkeys(["z", "Z", "vz"], pa.binary()),
+}
+_UNITS = {"s": "s", "m": "ms", "u": "us", "n": "ns"}
+_INTEGERS = {Kind.INTEGER, Kind.LARGE_INTEGER}
+_NUMBERS = {*_INTEGERS, Kind.REAL, Kind.DECIMAL}
+# The types to try for keys of these kinds, when their sources do not agree on one.
+_NATURAL_TYPES = [
+    (_INTEGERS, [pa.int64(), pa.uint64()]),
+    (_NUMBERS, [pa.float64()]),
+    ({*_INTEGERS, Kind.TEXT}, [pa.string(), pa.binary()]),
+    ({Kind.TIMESTAMP}, [pa.timestamp(unit) for unit in ("us", "ns", "s")]),
+    ({Kind.TIME}, [pa.time64("us"), pa.time64("ns")]),
+    ({Kind.DURATION}, [pa.duration(unit) for unit in ("us", "ns", "s")]),
+]
+
+
+def binary_array(offsets: bytes, data: bytes) -> pa.Array:
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
+    return pa.Array.from_buffers(pa.large_binary(), len(offsets) // 8 - 1, buffers)
+
+
+class KeyArray:
+    """One key column's values, each as a kind byte and then its bytes."""
+
+    def __init__(self, offsets: bytes, data: bytes) -> None:
+        self.encoded = binary_array(offsets, data)
+        self.offsets = np.frombuffer(offsets, np.int64)
+        self.data = np.frombuffer(data + bytes(16), np.uint8)
+        self.kinds = self.data[self.offsets[:-1]]
+        self.missing = self.kinds == Kind.MISSING
+
+    @classmethod
+    def joined(cls, parts: Sequence["KeyArray"]) -> "KeyArray":
+        sizes = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
+        return cls(np.cumsum(sizes).tobytes(), b"".join(part.data[:-16].data for part in parts))
+
+    def typed(self, formats: set[str]) -> pa.Array | None:
+        """The keys in their source's type or a natural one; None if no one type holds them all."""
+        kinds = set(np.flatnonzero(np.bincount(self.kinds)).tolist()) - {Kind.MISSING}
+        sources = {_type_of(format) for format in formats - {"n"}}
+        types = [kind for kind in sources if kind is not None] if len(sources) == 1 else []
+        types += [kind for held, natural in _NATURAL_TYPES if kinds <= held for kind in natural]
+        hashes = _hashes(self.encoded, decode=True)
+        for kind in types:
+            with contextlib.suppress(pa.ArrowException, ValueError, TypeError, ArithmeticError):
+                array = self._as(kind, kinds)
+                # Whatever a cast may do, only an array of the very same values is given back.
+                if _hashes(array) == hashes:
+                    return array
+        return None
+
+    def shown(self) -> pa.Array:
+        """The keys as text, which may not tell them all apart."""
+        return self._from_objects(_show, pa.string())
+
+    def to_list(self, formats: set[str]) -> list[object]:
+        typed = self.typed(formats)
+        # Python's own times stop at microseconds.
+        if typed is None or getattr(typed.type, "unit", None) == "ns":
+            return self._objects()
+        return list(typed.to_pylist())
+
+    def _objects(self) -> list[object]:
+        return [_decode(key) for key in self.encoded.to_pylist()]
+
+    def _words(self, index: int = 0) -> NDArray[np.int64]:
+        windows = np.lib.stride_tricks.sliding_window_view(self.data, 8)
+        return windows[self.offsets[:-1] + 1 + 8 * index].view(np.int64).reshape(-1)
+
+    def _array(self, values: NDArray[Any], kind: pa.DataType) -> pa.Array:
+        # pa.array would import pandas, to ask whether this is one of its types.
+        present = pa.py_buffer(np.packbits(~self.missing, bitorder="little"))
+        return pa.Array.from_buffers(kind, len(self.kinds), [present, pa.py_buffer(values)])
+
+    def _as(self, kind: pa.DataType, kinds: set[int]) -> pa.Array:
+        if pa.types.is_decimal(kind):
+            return self._from_objects(Decimal, kind)
+        if kind == pa.uuid():
+            return self._from_objects(lambda text: uuid.UUID(text).bytes, kind)
+        if pa.types.is_floating(kind):
+            words = self._words()
+            numbers = np.where(self.kinds == Kind.REAL, words.view(np.float64), words)
+            plain = kinds <= {Kind.INTEGER, Kind.REAL}
+            array = self._array(numbers, pa.float64()) if plain else self._from_objects(float, kind)
+        elif hasattr(kind, "unit") and not pa.types.is_date(kind):
+            tick = ATTOSECONDS[kind.unit]
+            ticks = self._words() * (ATTOSECONDS["s"] // tick) + self._words(1) // tick
+            return self._array(ticks.astype(f"i{kind.byte_width}"), kind)
+        elif pa.types.is_integer(kind) or pa.types.is_boolean(kind):
+            array = self._array(self._words(), kind if kind == pa.uint64() else pa.int64())
+        else:
+            array = self._text(kinds)
+            array = array if kind == pa.binary() else _cast(array, pa.string())
+        return _cast(array, kind)
+
+    def _text(self, kinds: set[int]) -> pa.Array:
+        keep = np.ones(self.offsets[-1], bool)
+        keep[self.offsets[:-1]] = False
+        offsets = self.offsets - np.arange(len(self.offsets))
+        present = np.packbits(~self.missing, bitorder="little")
+        buffers = [pa.py_buffer(part) for part in (present, offsets, self.data[:-16][keep])]
+        text = pa.Array.from_buffers(pa.large_binary(), len(self.kinds), buffers)
+        for kind, integers in [(Kind.INTEGER, pa.int64()), (Kind.LARGE_INTEGER, pa.uint64())]:
+            if kind in kinds:
+                import pyarrow.compute as pc
+
+                digits = self._array(self._words(), integers).cast(pa.large_string())
+                chosen = self._array(np.packbits(self.kinds == kind, bitorder="little"), pa.bool_())
+                text = pc.if_else(chosen, digits.cast(text.type), text)
+        return text
+
+    def _from_objects(self, convert: Callable[[Any], object], kind: pa.DataType) -> pa.Array:
+        return pa.array([None if key is None else convert(key) for key in self._objects()], kind)
+
+
+def _cast(array: pa.Array, kind: pa.DataType) -> pa.Array:
+    return array if array.type == kind else array.cast(kind)
+
+
+def _hashes(array: pa.Array, decode: bool = False) -> bytes:
+    return b"".join((part.decoded(0) if decode else part).hashes() for part in columns(array, 0))
+
+
+def _type_of(format: str) -> pa.DataType | None:
+    if format.startswith("d:"):
+        precision, scale = map(int, format[2:].split(",")[:2])
+        return (pa.decimal128 if precision <= 38 else pa.decimal256)(precision, scale)
+    if format.startswith("ts"):
+        return pa.timestamp(_UNITS[format[2]], format[4:] or None)
+    if format.startswith("tD"):
+        return pa.duration(_UNITS[format[2]])
+    if format.startswith("tt"):
+        return (pa.time32 if format[2] in "sm" else pa.time64)(_UNITS[format[2]])
+    return pa.binary() if format.startswith("w:") else _TYPES.get(format)
+
+
+def _decode(key: bytes) -> object:
+    """A Python object that is the same value."""
+    kind, data = key[0], key[1:]
+    if kind == Kind.MISSING:
+        return None
+    if kind in _INTEGERS:
+        return int.from_bytes(data, "little", signed=kind == Kind.INTEGER)
+    if kind == Kind.REAL:
+        return struct.unpack("<d", data)[0]
+    if kind == Kind.DECIMAL:
+        return Decimal(data.decode())
+    if kind == Kind.TEXT:
+        try:
+            return data.decode()
+        except UnicodeDecodeError:
+            return data
+    seconds, attoseconds = struct.unpack("<qq", data)
+    ticks = seconds * ATTOSECONDS["s"] + attoseconds
+    if kind == Kind.TIME:
+        return pa.scalar(ticks // ATTOSECONDS["ns"], pa.time64("ns"))
+    unit: Any = next(u for u in [*ATTOSECONDS][4:] if ticks % ATTOSECONDS[u] == 0)
+    count = ticks // ATTOSECONDS[unit]
+    return np.datetime64(count, unit) if kind == Kind.TIMESTAMP else np.timedelta64(count, unit)
+
+
+def _show(key: object) -> str:
+    return key.decode(errors="backslashreplace") if isinstance(key, bytes) else str(key)

@@ -1,0 +1,183 @@
+"""The sketch itself."""
+
+from __future__ import annotations
+
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Self
+
+from gumbel_sketch import _kernel, estimate, settings, storage, workers
+from gumbel_sketch.columns import columns
+from gumbel_sketch.errors import FormatError
+from gumbel_sketch.values import type_name
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+# A shorter piece takes less time to count than to hand to another thread.
+_WORTH_SHARING = 2**16
+
+
+class Sketch(_kernel.State):
+    """A summary of a set of values, from which its size can be estimated.
+
+    `buckets`, a power of two that defaults to 16384, sets the relative standard error to
+    0.78 / sqrt(buckets); or give the `error` that you can accept. The stored bytes depend only on
+    the set of values, `buckets` and `seed`. Several threads may use one sketch at once.
+    """
+
+    __slots__ = ("__weakref__",)
+
+    def __init__(
+        self,
+        values: object = None,
+        *,
+        buckets: int | None = None,
+        seed: int = 0,
+        error: float | None = None,
+    ) -> None:
+        size = settings.choose_buckets(buckets, error)
+        super().__init__(settings.log2(size), settings.check_seed(seed))
+        if values is not None:
+            self.update(values)
+
+    def update(self, values: object, threads: int | None = None) -> None:
+        """Add an iterable, a NumPy array, or Arrow, pandas or Polars data. A table adds its rows.
+
+        If this fails or is interrupted, the sketch is as it was.
+        """
+        size = settings.log2(self.buckets)
+        tallies: dict[int, _kernel.Tally] = defaultdict(lambda: _kernel.Tally(size))
+
+        def long_pieces() -> Iterator[_kernel.Column]:
+            for piece in columns(values, self.seed):
+                if len(piece) >= _WORTH_SHARING:
+                    yield piece
+                else:
+                    tallies[0].add(piece)
+
+        workers.run(
+            long_pieces(),
+            lambda piece, worker: tallies[worker].add(piece),
+            workers.thread_count(threads),
+        )
+        added = Sketch(buckets=1 << size, seed=self.seed)
+        for tally in tallies.values():
+            tally.merge_into(added)
+        _kernel.merge(self, added)
+
+    def estimate(self) -> float:
+        """The number of distinct values."""
+        cells = _kernel.small_size(self)
+        if cells is not None:
+            return estimate.small_estimate(cells)
+        return float(estimate.dense_estimate(_kernel.plane_counts(self), self.buckets))
+
+    def interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """Bounds that hold the true number with this chance."""
+        cells = _kernel.small_size(self)
+        if cells is not None:
+            return estimate.small_interval(cells, confidence)
+        return estimate.dense_interval(self.estimate(), self.buckets, confidence)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the estimate is a plain count: up to buckets / 16 values, and at most 4096."""
+        cells = _kernel.small_size(self)
+        return cells is not None and cells <= estimate.EXACT_LIMIT
+
+    @property
+    def nbytes(self) -> int:
+        """All the memory that the sketch holds between calls."""
+        return sys.getsizeof(self) + _kernel.heap_bytes(self)
+
+    def registers(self) -> NDArray[np.float64]:
+        """Algorithm 5's registers: each bucket's largest shift-rounded variate, or -inf."""
+        import numpy as np
+
+        planes = np.frombuffer(_kernel.top_planes(self), np.int16)
+        return np.where(planes < 0, -np.inf, (planes - 3) / 4)
+
+    def copy(self) -> Self:
+        return self.downsize(self.buckets)
+
+    def downsize(self, buckets: int) -> Self:
+        """The sketch that the same values would have given with fewer buckets."""
+        smaller = type(self)(buckets=buckets, seed=self.seed)
+        if smaller.buckets > self.buckets:
+            raise ValueError(f"a sketch of {self.buckets} buckets cannot grow to {buckets}")
+        _kernel.merge(smaller, self)
+        return smaller
+
+    def __ior__(self, other: Sketch) -> Self:
+        if not isinstance(other, Sketch):
+            return NotImplemented
+        settings.expect_same_seed(self.seed, other.seed)
+        _kernel.merge(self, other)
+        return self
+
+    def __or__(self, other: Sketch) -> Self:
+        return self.copy().__ior__(other)
+
+    # No @staticmethod: with it, a.union([b]) would run, and silently leave out a.
+    def union(sketches: Iterable[Sketch]) -> Sketch:  # type: ignore[misc]
+        """Sketch.union(sketches) merges any number, at the size of the smallest."""
+        result = tally = None
+        for sketch in sketches:
+            if not isinstance(sketch, Sketch):
+                raise TypeError(f"expected sketches, but one is a {type_name(sketch)}")
+            if result is None or tally is None:
+                result = Sketch(buckets=sketch.buckets, seed=sketch.seed)
+                tally = _kernel.Tally(settings.log2(sketch.buckets))
+            settings.expect_same_seed(result.seed, sketch.seed)
+            tally.merge(sketch)
+        if result is None or tally is None:
+            return Sketch()
+        tally.merge_into(result)
+        return result
+
+    def to_bytes(self) -> bytes:
+        return _kernel.encode(self)
+
+    @classmethod
+    def from_bytes(cls, data: bytes | bytearray | memoryview) -> Self:
+        """Raises SketchError unless `data` is one whole stored sketch."""
+        if isinstance(data, bytes) and data.startswith(b"PAR1"):
+            raise FormatError("this is a Parquet table, not one sketch; see GroupedSketch.load")
+        sketch = cls()
+        _kernel.decode(sketch, data)
+        return sketch
+
+    def save(self, path: storage.StrPath) -> None:
+        """Write the sketch to a file. An earlier file stays whole until the new one is."""
+        with storage.replacing(path) as file:
+            file.write(self.to_bytes())
+
+    @classmethod
+    def load(cls, path: storage.StrPath) -> Self:
+        return storage.load(path, cls.from_bytes)
+
+    def __reduce__(self) -> tuple[Callable[[bytes], Self], tuple[bytes]]:
+        return type(self).from_bytes, (self.to_bytes(),)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Sketch):
+            return NotImplemented
+        return self.to_bytes() == other.to_bytes()
+
+    def __repr__(self) -> str:
+        count = f"{self.estimate():,.0f} distinct"
+        low, high = self.interval()
+        count = (
+            f"exactly {count}" if self.is_exact else f"about {count} ({low:,.0f} to {high:,.0f})"
+        )
+        return f"<Sketch: {count}, buckets={self.buckets}, seed={self.seed}>"
+
+
+def count_distinct(values: object) -> int:
+    """The number of distinct values: exact up to 1,024, then with a standard error up to 0.61%."""
+    sketch = Sketch()
+    sketch.update(values)
+    return round(sketch.estimate())

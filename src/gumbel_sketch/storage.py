@@ -1,0 +1,82 @@
+"""Writes files so that nothing is lost: whole or not at all, and one writer at a time."""
+
+import contextlib
+import os
+import stat
+from collections.abc import Callable, Iterator
+from typing import BinaryIO, TypeVar
+
+from gumbel_sketch.errors import SketchError
+
+StrPath = str | os.PathLike[str]
+T = TypeVar("T")
+
+
+@contextlib.contextmanager
+def replacing(path: StrPath) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` once it is written in full and on disk."""
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            # A pipe or a device can only be written to.
+            with open(path, "wb") as stream:
+                yield stream
+        else:
+            with _replacing_file(os.path.realpath(path)) as file:
+                yield file
+    except OSError as error:
+        # Name the file that the caller knows, not the temporary one.
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
+
+
+@contextlib.contextmanager
+def _replacing_file(target: str) -> Iterator[BinaryIO]:
+    folder = os.path.dirname(target)
+    # Hidden, so that a reader of the folder passes over what a killed run leaves behind.
+    temporary = os.path.join(folder, f".gumbel-{os.urandom(8).hex()}.tmp")
+    try:
+        with open(temporary, "xb") as file:
+            with contextlib.suppress(FileNotFoundError):
+                os.chmod(temporary, stat.S_IMODE(os.stat(target).st_mode))
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, target)
+    except BaseException:
+        with contextlib.suppress(OSError):
+            os.unlink(temporary)
+        raise
+    # The new name is only safe from a power cut once the folder is on disk, where that can be asked.
+    with contextlib.suppress(OSError), _opened_folder(folder) as descriptor:
+        os.fsync(descriptor)
+
+
+@contextlib.contextmanager
+def _opened_folder(folder: str) -> Iterator[int]:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+@contextlib.contextmanager
+def locked(path: StrPath) -> Iterator[None]:
+    """Hold off other processes that would read and replace `path`.
+
+    The lock is on the folder: the file may not exist yet, and is a new file after each save.
+    """
+    import fcntl
+
+    with _opened_folder(os.path.dirname(os.path.realpath(path))) as descriptor:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+
+
+def load(path: StrPath, from_bytes: Callable[[bytes], T]) -> T:
+    """Decode a file, and name it in any error."""
+    with open(path, "rb") as file:
+        data = file.read()
+    try:
+        return from_bytes(data)
+    except SketchError as error:
+        raise SketchError(f"{os.fspath(path)}: {error}") from None
