@@ -1,0 +1,186 @@
+"""What all of the paper's sketches share: k registers that only rise, and so merge by maximum."""
+
+from __future__ import annotations
+
+import operator
+import threading
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable
+from typing import ClassVar, Self
+
+import numpy as np
+
+from gumbel_sketch import _kernel, settings, storage, workers
+from gumbel_sketch.columns import columns
+from gumbel_sketch.errors import FormatError, MergeError
+from gumbel_sketch.paper import stored
+from gumbel_sketch.paper.variates import Hashes, Indices, Integers
+from gumbel_sketch.sketch import Sketch
+
+
+class PaperSketch(ABC):
+    """k registers, each a rising function of the largest hash that has reached it.
+
+    `buckets` is the paper's k, any number from 1 to 2^22. The stored bytes depend only on the set
+    of values and the settings. Several threads may use one sketch at once.
+    """
+
+    _DEFAULT_BUCKETS: ClassVar[int]
+    _kind: int
+
+    def __init__(self, *, buckets: int | None = None, seed: int = 0) -> None:
+        k = self._DEFAULT_BUCKETS if buckets is None else operator.index(buckets)
+        if not 1 <= k <= settings.MAX_BUCKETS:
+            raise ValueError(f"buckets must be from 1 to {settings.MAX_BUCKETS}, not {k}")
+        self._k = k
+        self._seed = settings.check_seed(seed)
+        self._lock = threading.Lock()
+        self._state = self._init()
+
+    @abstractmethod
+    def _init(self) -> Integers:
+        """The paper's Init: the state before any value, in the type in which it is stored."""
+
+    @abstractmethod
+    def _raise_maxima(self, column: _kernel.Column, maxima: Hashes) -> None:
+        """Keep the largest hash that the column sends to each register; 0 stands for none."""
+
+    def _levels(self, i: Indices, hashes: Hashes) -> Integers:
+        """What the registers i keep of these hashes. A real register keeps the whole hash."""
+        return hashes
+
+    @abstractmethod
+    def _is_reachable(self, state: Integers) -> bool:
+        """False if no values could take this new sketch to `state`."""
+
+    @property
+    def buckets(self) -> int:
+        """The number of registers, k."""
+        return self._k
+
+    @property
+    def seed(self) -> int:
+        """The seed of the hashes, starting registers and shifts."""
+        return self._seed
+
+    def add(self, value: object) -> None:
+        """Add one value. A missing one is skipped."""
+        self._absorb(_kernel.hash_objects(iter([value]), 1, 0, self.seed))
+
+    def update(self, values: object, threads: int | None = None) -> None:
+        """Add whatever Sketch.update takes. If this fails, the sketch is as it was."""
+        maxima: dict[int, Hashes] = defaultdict(lambda: np.zeros(self._k, np.uint64))
+        workers.run(
+            columns(values, self.seed),
+            lambda column, worker: self._raise_maxima(column, maxima[worker]),
+            workers.thread_count(threads),
+        )
+        if maxima:
+            self._keep_maxima(np.maximum.reduce(list(maxima.values())))
+
+    def _absorb(self, column: _kernel.Column) -> None:
+        maxima = np.zeros(self._k, np.uint64)
+        self._raise_maxima(column, maxima)
+        self._keep_maxima(maxima)
+
+    def _keep_maxima(self, maxima: Hashes) -> None:
+        # Rounding commutes with the maximum, so a whole batch needs only k roundings.
+        i = np.flatnonzero(maxima)
+        self._keep(i, maxima[i])
+
+    def _keep(self, i: Indices, hashes: Hashes) -> None:
+        """The last line of every Update: X_i = max(v, X_i)."""
+        v = self._levels(i, hashes)
+        with self._lock:
+            self._state[i] = np.maximum(v, self._state[i])
+
+    def _settings(self) -> dict[str, object]:
+        return {"buckets": self.buckets, "seed": self.seed}
+
+    def __ior__(self, other: Self) -> Self:
+        if not isinstance(other, PaperSketch | Sketch):
+            return NotImplemented
+        if not isinstance(other, PaperSketch) or _class_name(other) != _class_name(self):
+            raise MergeError(
+                f"one sketch is of class {type(self).__name__} and the other of class "
+                f"{type(other).__name__}; rebuild one with the other's algorithm"
+            )
+        for name, mine in self._settings().items():
+            if (theirs := other._settings()[name]) != mine:
+                raise MergeError(
+                    f"one sketch was built with {name} {mine} and the other with {name} {theirs}; "
+                    f"rebuild one with the other's {name}"
+                )
+        with self._lock:
+            self._state = np.maximum(self._state, other._state)
+        return self
+
+    def __or__(self, other: Self) -> Self:
+        return self.copy().__ior__(other)
+
+    # So that Sketch | paper sketch also says why it cannot be done.
+    __ror__ = __or__
+
+    def copy(self) -> Self:
+        return self.from_bytes(self.to_bytes())
+
+    def _stored_settings(self) -> bytes:
+        """What stands between k and the registers."""
+        return b""
+
+    @classmethod
+    def _from_header(cls, header: stored.Stored) -> Self:
+        return cls(buckets=header.k, seed=header.seed)
+
+    def to_bytes(self) -> bytes:
+        with self._lock:
+            registers = self._state.astype(self._state.dtype.newbyteorder("<")).tobytes()
+        rest = self._stored_settings() + registers
+        return stored.write(stored.Stored(self._kind, self.seed, self._k, rest))
+
+    @classmethod
+    def from_bytes(cls, data: stored.Bytes) -> Self:
+        """Raises SketchError unless `data` is one whole stored sketch of this class."""
+        header = stored.read(data)
+        held = stored.CLASS_OF_KIND[header.kind]
+        if held != stored.CLASS_OF_KIND[cls._kind]:
+            raise FormatError(
+                f"these bytes hold a paper.{held}, not a paper.{cls.__name__}; "
+                f"use paper.{held}.from_bytes"
+            )
+        sketch = cls._from_header(header)
+        registers = header.rest[len(sketch._stored_settings()) :]
+        if len(registers) != sketch._state.nbytes:
+            raise stored.damaged("its length does not fit its number of buckets")
+        dtype = sketch._state.dtype
+        state = np.frombuffer(registers, dtype.newbyteorder("<")).astype(dtype)
+        if not sketch._is_reachable(state):
+            raise stored.damaged("no values could have given its registers")
+        sketch._state = state
+        return sketch
+
+    def save(self, path: storage.StrPath) -> None:
+        """Write the sketch to a file. An earlier file stays whole until the new one is."""
+        with storage.replacing(path) as file:
+            file.write(self.to_bytes())
+
+    @classmethod
+    def load(cls, path: storage.StrPath) -> Self:
+        return storage.load(path, cls.from_bytes)
+
+    def __reduce__(self) -> tuple[Callable[[bytes], Self], tuple[bytes]]:
+        return type(self).from_bytes, (self.to_bytes(),)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, PaperSketch):
+            return NotImplemented
+        return self.to_bytes() == other.to_bytes()
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={value}" for name, value in self._settings().items())
+        return f"<{type(self).__name__}: {shown}>"
+
+
+def _class_name(sketch: PaperSketch) -> str:
+    return stored.CLASS_OF_KIND[sketch._kind]

@@ -1,0 +1,125 @@
+"""The claim of smoother behaviour: plain rounding has a bias periodic in ln n; shifts remove it."""
+
+import math
+
+import numpy as np
+
+from gumbel_sketch.paper import Averaged, ShiftRounded, theory
+from gumbel_sketch.paper.study import plots
+from gumbel_sketch.paper.study.report import Plot, Row, Section, Table
+from gumbel_sketch.paper.study.sampling import Trials
+from gumbel_sketch.paper.variates import Reals
+
+_K = 256
+_COUNTS = [round(2 ** (12 + quarter / 4)) for quarter in range(25)]
+# At this step the wave is large enough to sample; at step 1 it is not.
+_COARSE = 2.0
+_METHODS = ["geometric", "harmonic"]
+_COLOURS = {"plain": "#d55e00", "shift": "#0059a8"}
+
+
+def _cdf(x: Reals, n: int, k: int) -> Reals:
+    """Pr[X_i <= x] in Algorithm 2: its start is no larger, nor is any value that it receives."""
+    return np.asarray(np.exp(-np.exp(-x) + n * np.log1p(np.expm1(-np.exp(-x)) / k)))
+
+
+def _moments(n: int, k: int, step: float, shifts: Reals) -> tuple[float, float]:
+    """E[X'] and E[exp(-X')], less rounding's constant part, for X' = step f_c(X / step)."""
+    x = step * (np.arange(-6 // step, 45 // step) - shifts[:, None])
+    chance = (_cdf(x + step, n, k) - _cdf(x, n, k)) / len(shifts)
+    mean, mean_exp = float(np.sum(chance * x)), float(np.sum(chance * np.exp(-x)))
+    return mean + step / 2, mean_exp * step / math.expm1(step)
+
+
+def exact_bias(n: int, k: int, step: float, rounding: str) -> tuple[float, float]:
+    """What rounding adds to the geometric and to the harmonic estimate, in proportion."""
+    shifts = np.array([0.5]) if rounding == "plain" else (np.arange(16) + 0.5) / 16
+    mean, mean_exp = _moments(n, k, step, shifts)
+    # On so fine a grid, the sums equal the integrals for unrounded registers to the last digit.
+    true_mean, true_mean_exp = _moments(n, k, 1 / 8, np.zeros(1))
+    return math.expm1(mean - true_mean), true_mean_exp / mean_exp - 1
+
+
+def _changes(trials: Trials) -> dict[str, Reals]:
+    """What each rounding adds to the mean register, and to U in proportion, by trial and count."""
+    values, step = np.arange(_COUNTS[-1]), _COARSE
+    found: dict[str, list[tuple[float, float]]] = {"plain": [], "shift": []}
+    for seed in trials.seeds("Periodic bias", 720):
+        real, plain = Averaged(buckets=_K, seed=seed), Averaged(buckets=_K, seed=seed, step=step)
+        c = ShiftRounded(buckets=_K, seed=seed).shifts()
+        for before, n in zip([0, *_COUNTS], _COUNTS, strict=False):
+            real.update(values[before:n], threads=1)
+            plain.update(values[before:n], threads=1)
+            X = real.registers()
+            # The lower end of the step in which each register lies.
+            floors = {
+                "plain": plain.registers() - step / 2,
+                "shift": step * (np.floor(X / step + c) - c),
+            }
+            for rounding, low in floors.items():
+                U = np.exp(-low).sum() * step / math.expm1(step)
+                added = (U - np.exp(-X).sum()) / theory.mean_v(n, _K)
+                found[rounding].append((np.mean(low + step / 2 - X), added))
+    return {rounding: np.reshape(found[rounding], (-1, len(_COUNTS), 2)) for rounding in found}
+
+
+def _sampled_bias(changes: Reals) -> tuple[Reals, Reals]:
+    """The counterpart of exact_bias, by count and method, and its standard error."""
+    mean, error = changes.mean(axis=0), changes.std(axis=0, ddof=1) / math.sqrt(len(changes))
+    geometric, harmonic = np.exp(mean[:, 0]), 1 / (1 + mean[:, 1])
+    return np.c_[geometric, harmonic] - 1, error * np.c_[geometric, harmonic**2]
+
+
+def section(trials: Trials) -> Section:
+    changes = _changes(trials)
+    figure, panels = plots.panels(2, 2, 6)
+    fine = np.geomspace(_COUNTS[0], _COUNTS[-1], 145).round().astype(int).tolist()
+    rows: list[Row] = []
+    peaks: list[Row] = []
+    for column, step in enumerate([1.0, _COARSE]):
+        for rounding, colour in _COLOURS.items():
+            exact = np.array([exact_bias(n, _K, step, rounding) for n in fine])
+            means, errors = _sampled_bias(changes[rounding])
+            peak: Row = {"step": f"{step:g}", "rounding": rounding}
+            for at, method in enumerate(_METHODS):
+                panel = panels[2 * at + column]
+                panel.plot(fine, 100 * exact[:, at], color=colour, label=f"{rounding} rounding")
+                panel.set(title=f"{method.capitalize()} estimate, step {step:g}", xscale="log")
+                if step == _COARSE:
+                    y, spread = 100 * means[:, at], 100 * errors[:, at]
+                    panel.errorbar(_COUNTS, y, spread, fmt="o", color=colour, markersize=3)
+                peak[f"{method}, %"] = round(100 * float(np.abs(exact[:, at]).max()), 6)
+                rows += [
+                    {
+                        "step": f"{step:g}",
+                        "rounding": rounding,
+                        "estimate": method,
+                        "n": n,
+                        "exact": exact_bias(n, _K, step, rounding)[at],
+                        "sampled": means[index, at] if step == _COARSE else "",
+                        "sampled ±": errors[index, at] if step == _COARSE else "",
+                    }
+                    for index, n in enumerate(_COUNTS)
+                ]
+            peaks.append(peak)
+    figure.supylabel("bias added by rounding, %")
+    for panel in panels[2:]:
+        panel.set_xlabel("n")
+    plots.legend_below(figure, panels[0], 2)
+    caption = (
+        f"k = {_K}. Lines are exact; note the scales. Dots are from {len(changes['plain']):,} "
+        "trials on hashed values: Averaged(step=2), and Averaged's registers shift-rounded to "
+        "the same step, each against the unrounded registers of the same stream."
+    )
+    return Section(
+        "Smoother behaviour",
+        "Rounding every register to the same grid, as LogLog and HyperLogLog do with a step of "
+        "ln 2, leaves a bias that repeats with ln n. Shift-rounding removes it at any step. At "
+        "the paper's step of 1 the wave is already far below the sampling error. Rounding's "
+        "constant factor is divided out here.",
+        [
+            Plot("smoothness", caption, figure),
+            Table("smoothness-peaks", "The largest exact bias over the plotted range.", peaks),
+            Table("smoothness", "The numbers", rows, is_folded=True),
+        ],
+    )
