@@ -54,9 +54,24 @@ GUMBEL_NOINLINE bool is_blank(std::string_view field) {
     return field.find_first_not_of(" \t\x1A") == field.npos;
 }
 
+// Files joined end to end repeat their header, perhaps after a byte-order mark.
+GUMBEL_NOINLINE bool is_header(const Span* row, const std::vector<std::string>& header) {
+    for (size_t i = 0; i < header.size(); ++i) {
+        std::string_view field(row[i].data, row[i].size);
+        if (i == 0 && field.starts_with("\xEF\xBB\xBF")) {
+            field.remove_prefix(3);
+            // The mark hid the opening quote.
+            if (field.size() == header[0].size() + 2) field = field.substr(1, header[0].size());
+        }
+        if (field != header[i]) return false;
+    }
+    return true;
+}
+
 void split_fields(std::string_view text, const Dialect& dialect, const Layout& layout,
                   Fields& fields, Split& result) {
     std::vector<Span> row(layout.width);
+    const size_t tail = layout.header.size() == layout.width ? layout.header.back().size() : 0;
     dispatch([&, row = row.data(), width = layout.width](auto path) {
         Records records(path, text, result.end, dialect, true);
         while (fields.rows < fields.capacity) {
@@ -88,6 +103,12 @@ void split_fields(std::string_view text, const Dialect& dialect, const Layout& l
                 if (count == 1 && is_blank({row[0].data, row[0].size})) continue;
                 std::fill(row + count, row + width, Span{"", 0});
                 ++result.short_rows;
+            }
+            if (tail && row[width - 1].size == tail &&
+                row[width - 1].data[tail - 1] == layout.header.back().back() &&
+                is_header(row, layout.header)) [[unlikely]] {
+                ++result.repeated_headers;
+                continue;
             }
             Span* target = &fields.spans[fields.rows++];
             for (const size_t index : layout.wanted) {

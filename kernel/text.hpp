@@ -21,6 +21,7 @@ struct Layout {
     size_t width = 1;                  // Fields in a full row.
     std::vector<size_t> wanted = {0};  // The fields to make columns of.
     bool skip_flawed = false;
+    std::vector<std::string> header;   // A later row that is the same is passed over.
     std::vector<std::string> markers;  // Short texts whose presence is to be reported.
 };
 
@@ -29,7 +30,7 @@ struct Split {
     Columns columns;
     size_t end = 0;  // Where to go on; or, with a flaw, where the flawed record starts.
     Flaw flaw = Flaw::none;
-    size_t flawed_fields = 0, skipped_rows = 0, short_rows = 0;
+    size_t flawed_fields = 0, skipped_rows = 0, short_rows = 0, repeated_headers = 0;
     std::vector<uint32_t> markers;  // For each column, bit i is set if it holds marker i.
 };
 

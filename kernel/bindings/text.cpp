@@ -49,8 +49,12 @@ void bind_text(nb::module_& module) {
             "padded_quotes"_a = false);
     nb::class_<Layout>(module, "Layout")
         .def("__init__", [](Layout* self, size_t width, std::vector<size_t> wanted,
-                            bool skip_flawed, std::vector<std::string> markers) {
-            new (self) Layout{width, std::move(wanted), skip_flawed, std::move(markers)};
+                            bool skip_flawed, const std::vector<nb::bytes>& header,
+                            std::vector<std::string> markers) {
+            std::vector<std::string> names;
+            for (const nb::bytes& name : header) names.emplace_back(name.c_str(), name.size());
+            new (self)
+                Layout{width, std::move(wanted), skip_flawed, std::move(names), std::move(markers)};
         });
     nb::class_<Split>(module, "Split")
         .def_prop_ro("columns",
@@ -65,6 +69,7 @@ void bind_text(nb::module_& module) {
         .def_ro("flawed_fields", &Split::flawed_fields)
         .def_ro("skipped_rows", &Split::skipped_rows)
         .def_ro("short_rows", &Split::short_rows)
+        .def_ro("repeated_headers", &Split::repeated_headers)
         .def_ro("markers", &Split::markers);
     module.def("whole_records", [](nb::handle data, const Dialect& dialect) {
         return with_text(data, [&](std::string_view text) { return whole_records(text, dialect); });

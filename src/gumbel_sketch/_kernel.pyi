@@ -123,7 +123,13 @@ class Dialect:
 
 class Layout:
     def __init__(
-        self, width: int, wanted: Sequence[int], skip_flawed: bool, markers: Sequence[str], /
+        self,
+        width: int,
+        wanted: Sequence[int],
+        skip_flawed: bool,
+        header: Sequence[bytes],
+        markers: Sequence[str],
+        /,
     ) -> None: ...
 
 class Split:
@@ -133,6 +139,7 @@ class Split:
     flawed_fields: int
     skipped_rows: int
     short_rows: int
+    repeated_headers: int
     markers: list[int]
 
 def whole_records(text: Buffer, dialect: Dialect, /) -> int: ...

@@ -13,6 +13,14 @@ class MergeError(SketchError):
     """Sketches whose union would not count the union of their values."""
 
 
+class DataError(Exception):
+    """An input file that cannot be counted as it is. The message names the file."""
+
+
+class UsageError(Exception):
+    """Options that cannot work, whatever the data."""
+
+
 class GroupLimitError(SketchError):
     """More groups than the limit allows."""
 

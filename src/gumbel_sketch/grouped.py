@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import itertools
 import operator
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -163,7 +164,9 @@ class GroupedSketch:
         table = self._table
         numbers = arrow.sorted_numbers(table)
         fields = [
-            arrow.key_array(table, index, numbers).to_list(key.formats)
+            itertools.chain.from_iterable(
+                arrow.key_array(table, index, numbers).lists(key.formats, _PIECE)
+            )
             for index, key in enumerate(table.keys)
         ]
         return iter(fields[0]) if len(fields) == 1 else zip(*fields, strict=True)

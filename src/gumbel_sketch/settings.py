@@ -1,4 +1,4 @@
-"""The two settings of a sketch, its size and its seed, and their checks."""
+"""The settings of sketches and groups, and their checks."""
 
 import math
 import operator
@@ -9,6 +9,13 @@ DEFAULT_BUCKETS = 2**14
 MIN_BUCKETS = 2**8
 MAX_BUCKETS = 2**22
 DEFAULT_MAX_GROUPS = 10_000_000
+# The periods to which a date-time key can be cut, each with those that it fits into.
+PERIODS = {
+    "hour": ("hour", "day", "week", "month"),
+    "day": ("day", "week", "month"),
+    "week": ("week",),
+    "month": ("month",),
+}
 
 
 def standard_error(buckets: int) -> float:

@@ -122,7 +122,7 @@ class Sketch(_kernel.State):
         return self.copy().__ior__(other)
 
     # No @staticmethod: with it, a.union([b]) would run, and silently leave out a.
-    def union(sketches: Iterable[Sketch]) -> Sketch:  # type: ignore[misc]
+    def union(sketches: Iterable[Sketch]) -> Sketch:
         """Sketch.union(sketches) merges any number, at the size of the smallest."""
         result = tally = None
         for sketch in sketches:

@@ -1,6 +1,7 @@
 """Writes files so that nothing is lost: whole or not at all, and one writer at a time."""
 
 import contextlib
+import errno
 import os
 import stat
 from collections.abc import Callable, Iterator
@@ -45,7 +46,7 @@ def _replacing_file(target: str) -> Iterator[BinaryIO]:
         with contextlib.suppress(OSError):
             os.unlink(temporary)
         raise
-    # The new name is only safe from a power cut once the folder is on disk, where that can be asked.
+    # The new name survives a power cut once the folder is on disk. Not every system can be asked.
     with contextlib.suppress(OSError), _opened_folder(folder) as descriptor:
         os.fsync(descriptor)
 
@@ -57,6 +58,20 @@ def _opened_folder(folder: str) -> Iterator[int]:
         yield descriptor
     finally:
         os.close(descriptor)
+
+
+def expect_writable(path: str) -> None:
+    """Find out before a long run, not after it."""
+    folder = os.path.dirname(os.path.realpath(path))
+    if os.path.isdir(path):
+        code = errno.EISDIR
+    elif not os.path.isdir(folder):
+        code = errno.ENOENT
+    elif not os.path.exists(path) and not os.access(folder, os.W_OK):
+        code = errno.EACCES
+    else:
+        return
+    raise OSError(code, os.strerror(code), path)
 
 
 @contextlib.contextmanager

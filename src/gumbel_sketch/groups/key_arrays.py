@@ -3,7 +3,7 @@
 import contextlib
 import struct
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -85,12 +85,20 @@ class KeyArray:
         """The keys as text, which may not tell them all apart."""
         return self._from_objects(_show, pa.string())
 
-    def to_list(self, formats: set[str]) -> list[object]:
+    def lists(self, formats: set[str], size: int) -> Iterator[list[object]]:
+        """The keys as Python objects, so many at a time."""
         typed = self.typed(formats)
-        # Python's own times stop at microseconds.
-        if typed is None or getattr(typed.type, "unit", None) == "ns":
-            return self._objects()
-        return list(typed.to_pylist())
+        for start in range(0, len(self.kinds), size):
+            # Python's own dates and times stop at microseconds, and at the year 9999.
+            if typed is not None and not self._has_nanoseconds(typed.type):
+                with contextlib.suppress(OverflowError, ValueError):
+                    yield _without_pandas(typed.slice(start, size)).to_pylist()
+                    continue
+            yield [_decode(key) for key in self.encoded.slice(start, size).to_pylist()]
+
+    def _has_nanoseconds(self, kind: pa.DataType) -> bool:
+        is_fine = getattr(kind, "unit", None) == "ns"
+        return is_fine and bool(np.any(self._words(1)[~self.missing] % ATTOSECONDS["us"]))
 
     def _objects(self) -> list[object]:
         return [_decode(key) for key in self.encoded.to_pylist()]
@@ -143,6 +151,16 @@ class KeyArray:
 
     def _from_objects(self, convert: Callable[[Any], object], kind: pa.DataType) -> pa.Array:
         return pa.array([None if key is None else convert(key) for key in self._objects()], kind)
+
+
+def _without_pandas(array: pa.Array) -> pa.Array:
+    """pyarrow gives nanoseconds as pandas objects if it can, and otherwise as Python's."""
+    kind = array.type
+    if getattr(kind, "unit", None) != "ns" or pa.types.is_time(kind):
+        return array
+    return array.cast(
+        pa.duration("us") if pa.types.is_duration(kind) else pa.timestamp("us", kind.tz)
+    )
 
 
 def _cast(array: pa.Array, kind: pa.DataType) -> pa.Array:

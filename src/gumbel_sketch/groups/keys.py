@@ -6,15 +6,8 @@ from typing import Any
 
 from gumbel_sketch.columns import is_table, named_columns
 from gumbel_sketch.errors import MergeError
+from gumbel_sketch.settings import PERIODS
 from gumbel_sketch.values import is_a
-
-# For each period, those that it divides without remainder.
-PERIODS = {
-    "hour": ("hour", "day", "week", "month"),
-    "day": ("day", "week", "month"),
-    "week": ("week",),
-    "month": ("month",),
-}
 
 
 @dataclasses.dataclass

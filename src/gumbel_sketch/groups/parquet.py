@@ -1,6 +1,7 @@
 """The stored form of several sketches: a Parquet table, described in docs/format.md."""
 
 import json
+import os
 from collections.abc import Mapping
 from typing import Any, BinaryIO
 
@@ -9,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gumbel_sketch import settings
-from gumbel_sketch.errors import FormatError
+from gumbel_sketch.errors import FormatError, SketchError
 from gumbel_sketch.groups import arrow
 from gumbel_sketch.groups.key_arrays import KeyArray
 from gumbel_sketch.groups.keys import Key
@@ -17,6 +18,7 @@ from gumbel_sketch.groups.table import GroupTable
 
 METADATA_KEY = b"gumbel_sketch"
 FORMAT_VERSION = 1
+_READ_ERRORS = (pa.ArrowException, OSError, UnicodeError)
 
 
 def write(file: BinaryIO, tables: Mapping[str, GroupTable]) -> None:
@@ -63,23 +65,37 @@ def write(file: BinaryIO, tables: Mapping[str, GroupTable]) -> None:
     )
 
 
-def read(data: bytes, max_groups: int) -> dict[str, GroupTable]:
-    """A table for each counted column. Also takes a table of sketches that another tool wrote."""
+def _opened(source: str | bytes) -> pq.ParquetFile:
+    file = pa.OSFile(os.fsencode(source)) if isinstance(source, str) else pa.BufferReader(source)
+    return pq.ParquetFile(file, page_checksum_verification=True)
+
+
+def is_own_file(path: str) -> bool:
     try:
-        rows = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True).read()
-    except (pa.ArrowException, OSError, UnicodeError) as error:
+        schema = _opened(path).schema_arrow
+    except _READ_ERRORS:
+        return False
+    return METADATA_KEY in (schema.metadata or {}) and _holds_sketches(schema)
+
+
+def read(source: str | bytes, max_groups: int) -> dict[str, GroupTable]:
+    """A table for each counted column, from a path or bytes. Another tool may have written it."""
+    try:
+        file = _opened(source)
+        if not _holds_sketches(file.schema_arrow):
+            raise FormatError("this Parquet table has no binary column named 'sketch'")
+        rows = file.read()
+    except _READ_ERRORS as error:
         raise FormatError(f"this is not a whole Parquet table of sketches: {error}") from None
-    if not holds_sketches(rows.schema):
-        raise FormatError("this Parquet table has no binary column named 'sketch'")
-    found = arrow.stored_settings(rows["sketch"])
     try:
         description = _description(rows)
+        found = arrow.stored_settings(rows["sketch"])
         keys = [Key(k["name"], k["period"], set(k["formats"])) for k in description["keys"]]
         names = [key["stored_as"] for key in description["keys"]]
         buckets, seed = found or (description["buckets"], description["seed"])
         buckets, seed = settings.choose_buckets(buckets), settings.check_seed(seed)
         labels = [str(label) for label in description["columns"]]
-    except FormatError:
+    except SketchError:
         raise
     except (ValueError, KeyError, TypeError) as error:
         raise FormatError(f"the table's metadata is damaged: {error!r}") from None
@@ -93,7 +109,7 @@ def read(data: bytes, max_groups: int) -> dict[str, GroupTable]:
     return tables
 
 
-def holds_sketches(schema: pa.Schema) -> bool:
+def _holds_sketches(schema: pa.Schema) -> bool:
     binary = (pa.binary(), pa.large_binary(), pa.binary_view())
     return schema.names.count("sketch") == 1 and schema.field("sketch").type in binary
 

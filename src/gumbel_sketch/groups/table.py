@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from gumbel_sketch import _kernel, settings
 from gumbel_sketch._kernel import Column
+from gumbel_sketch.columns import object_keys
 from gumbel_sketch.errors import MergeError
 from gumbel_sketch.groups.keys import Key, is_unnamed
 from gumbel_sketch.sketch import Sketch
@@ -20,6 +21,13 @@ class GroupTable:
         self.seed = seed
         self.max_groups = max_groups
         self.groups = _kernel.Groups(settings.log2(buckets), seed, len(keys), max_groups)
+
+    @classmethod
+    def of_sketch(cls, sketch: Sketch) -> GroupTable:
+        """A table with no keys, and so one group."""
+        table = cls([], sketch.buckets, sketch.seed, 1)
+        table.groups.absorb_stored([], object_keys([sketch.to_bytes()], sketch.seed), 0)
+        return table
 
     def __len__(self) -> int:
         return len(self.groups)

@@ -1,0 +1,3 @@
+from gumbel_sketch.cli import run
+
+run()

@@ -1,0 +1,143 @@
+"""The options that several commands share."""
+
+import argparse
+import codecs
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from gumbel_sketch import settings
+from gumbel_sketch.errors import UsageError
+from gumbel_sketch.readers.base import FORMATS, Options
+
+_DELIMITER_NAMES = {
+    "tab": "\t",
+    "\\t": "\t",
+    "comma": ",",
+    "semicolon": ";",
+    "bar": "|",
+    "space": " ",
+}
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **details: Any) -> None:
+        # An abbreviation that works today would break when a later option shares its start.
+        super().__init__(
+            formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **details
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}; see {self.prog} --help")
+
+    def parse_mixed(self, words: Sequence[str]) -> argparse.Namespace:
+        """Let options and files come in any order. That parser does not honour "--"."""
+        return self.parse_args(words) if "--" in words else self.parse_intermixed_args(words)
+
+
+def positive(text: str) -> int:
+    number = _natural(text)
+    if not 0 < number < 2**32:
+        raise argparse.ArgumentTypeError(f"expected a number from 1 to {2**32 - 1}, not {text}")
+    return number
+
+
+def _natural(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) <= 20 and int(text) < 2**64):
+        raise argparse.ArgumentTypeError(f"expected a whole number under 2**64, not {text!r}")
+    return int(text)
+
+
+def _fraction(text: str) -> float:
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected a fraction such as 0.01, not {text!r}"
+        ) from None
+
+
+def _character(text: str) -> str:
+    text = _DELIMITER_NAMES.get(text, text)
+    if len(text) != 1 or not text.isascii() or text in "\r\n":
+        raise argparse.ArgumentTypeError(f"expected one ASCII character, not {text!r}")
+    return text
+
+
+def _quote(text: str) -> str:
+    return "" if text in ("", "none") else _character(text)
+
+
+def _encoding(text: str) -> str:
+    try:
+        "".encode(text)
+        codecs.getincrementaldecoder(text)
+    except (LookupError, UnicodeError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a known text encoding") from None
+    return text
+
+
+def add_sketch_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the sketch")
+    size = group.add_mutually_exclusive_group()
+    size.add_argument(
+        "--error", type=_fraction, metavar="E", help="largest standard error, such as 0.01"
+    )
+    size.add_argument(
+        "--buckets", type=positive, metavar="K", help="a power of two (default 16384: error 0.61%%)"
+    )
+    group.add_argument("--seed", type=_natural, metavar="N", help="hash seed (default 0)")
+    group.add_argument("--threads", type=positive, metavar="N", help="default: one a core, up to 8")
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("values").add_argument
+    add("--trim", action="store_true", help="ignore spaces around values")
+    add("--ignore-case", action="store_true", help="ignore case, in any script")
+    add("--null", action="append", default=[], metavar="TEXT", help="take TEXT as missing")
+    add("--raw", action="store_true", help="count lines as LC_ALL=C sort -u would")
+    add("--skip-bad-rows", action="store_true", help="go on past them, and say how many")
+    add = parser.add_argument_group(
+        "reading (each is judged from the file unless given)"
+    ).add_argument
+    add("--format", choices=FORMATS, metavar="FORMAT", help=", ".join(FORMATS))
+    add("--encoding", type=_encoding, metavar="NAME", help="such as utf-8, utf-16 or cp1251")
+    add("--delimiter", type=_character, metavar="CHAR", help="such as ';' or tab")
+    add("--quote", type=_quote, metavar="CHAR", help="the quote character, or none")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is names")
+    add("--skip-lines", type=_natural, metavar="N", help="lines above the header")
+    add("--sheet", metavar="NAME", help="a spreadsheet's sheet, by name or number")
+
+
+def add_group_arguments(parser: argparse.ArgumentParser, by_help: str) -> None:
+    add = parser.add_argument
+    add("--by", action="append", default=[], metavar="COLUMN", help=by_help)
+    add("--top", type=positive, metavar="N", help="show only the N largest groups")
+    add_limit_argument(parser)
+
+
+def add_limit_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--max-groups",
+        type=positive,
+        default=settings.DEFAULT_MAX_GROUPS,
+        metavar="N",
+        help="refuse more groups than this (default %(default)s)",
+    )
+
+
+def reading_options(options: argparse.Namespace) -> Options:
+    result = Options(
+        nulls=options.null, **{f: getattr(options, f) for f in Options._fields if f != "nulls"}
+    )
+    others = result._replace(raw=False, skip_bad_rows=False)
+    if result.raw and others not in (Options(nulls=[]), Options("lines", nulls=[])):
+        raise UsageError("--raw takes lines as they are, so it goes with no option that reads them")
+    if result.delimiter == ('"' if result.quote is None else result.quote):
+        raise UsageError("the delimiter and the quote must differ")
+    return result
+
+
+def split_period(key: str) -> tuple[str, str | None]:
+    """Split "time:day" into the column and the period."""
+    name, _, period = key.rpartition(":")
+    return (name, period) if name and period in settings.PERIODS else (key, None)

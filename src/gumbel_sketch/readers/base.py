@@ -1,0 +1,102 @@
+"""What every reader is given, and what it gives back."""
+
+import abc
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from gumbel_sketch._kernel import Column
+
+FORMATS = ("lines", "csv", "tsv", "jsonl", "json", "parquet", "arrow", "excel")
+MAX_RECORD_BYTES = 64 * 2**20
+
+# Columns of one length, by name.
+Batch = dict[str, Column]
+# A generator of batches, which any thread may run; or a list of them, to be counted at once.
+Job = Iterable[Batch]
+
+
+class Options(NamedTuple):
+    """How to read. None leaves a matter to be judged from the file."""
+
+    format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    quote: str | None = None  # Empty for no quoting.
+    header: bool | None = None
+    skip_lines: int | None = None
+    sheet: str | None = None
+    raw: bool = False
+    trim: bool = False
+    ignore_case: bool = False
+    nulls: Sequence[str] = ()
+    skip_bad_rows: bool = False
+
+
+class Report:
+    """What the user should be told besides the count. Any thread may add to it."""
+
+    _MOST_OF_A_KIND = 3
+
+    def __init__(self, advance: Callable[[int], None] = lambda size: None) -> None:
+        # Called with the number of bytes just taken from an input file.
+        self.advance = advance
+        self._notes: dict[str, dict[str, int]] = {}
+        self._lock = threading.Lock()
+
+    def note(self, place: str, text: str, count: int = 0) -> None:
+        """Counts given for one place and text add up, and fill in the text's {rows}."""
+        with self._lock:
+            places = self._notes.setdefault(text, {})
+            places[place] = places.get(place, 0) + count
+
+    def lines(self) -> Iterator[str]:
+        for text, places in self._notes.items():
+            found = sorted(places.items())
+            if len(found) > self._MOST_OF_A_KIND:
+                found = [(f"{found[0][0]} and {len(found) - 1:,} more", sum(places.values()))]
+            for place, count in found:
+                rows = f"{count:,} row{'s' * (count != 1)}"
+                yield f"{place}: {text.replace('{rows}', rows) if count else text}"
+
+
+class Request(NamedTuple):
+    options: Options
+    seed: int
+    report: Report
+    # The names that the user asked for, which help to find a header.
+    names: Sequence[str] = ()
+
+
+class Table(abc.ABC):
+    """One file, archive member or sheet. An empty one has no columns."""
+
+    # Whether a column may turn up that `columns` does not list.
+    is_open_ended = False
+    # Whether an empty text is a missing value.
+    blank_is_missing = False
+    # Whether it is plain text, whose one column is its lines.
+    is_lines = False
+    # For such a table, once it has been read: the wanted columns that never did.
+    absent: Sequence[str] = ()
+    # Columns that can be asked for, but whose parts `columns` lists in their place.
+    branches: Sequence[str] = ()
+
+    def __init__(self, name: str, columns: Sequence[str]) -> None:
+        self.name = name
+        self.columns = list(columns)
+
+    @abc.abstractmethod
+    def jobs(self, wanted: Sequence[str], counted: Sequence[str] | None) -> Iterator[Job]:
+        """Batches of the `wanted` columns, of which some are `counted` and the rest are keys.
+
+        If `counted` is None, an open-ended table adds every other column that it finds.
+        """
+
+
+class EmptyTable(Table):
+    def __init__(self, name: str) -> None:
+        super().__init__(name, [])
+
+    def jobs(self, wanted: Sequence[str], counted: Sequence[str] | None) -> Iterator[Job]:
+        return iter(())

@@ -1,0 +1,190 @@
+"""Parquet and Arrow IPC files, through pyarrow."""
+
+import abc
+import contextlib
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from gumbel_sketch import _kernel
+from gumbel_sketch.errors import DataError
+from gumbel_sketch.readers import names
+from gumbel_sketch.readers.base import Batch, Job, Request, Table
+from gumbel_sketch.readers.source import Source
+
+_BATCH_ROWS = 2**16
+_BATCH_BYTES = 2**24
+
+
+class _ColumnarTable(Table, abc.ABC):
+    """A struct's fields are columns of their own, under dotted names."""
+
+    kind: str
+
+    def __init__(self, source: Source, request: Request) -> None:
+        super().__init__(source.name, [])
+        self._request = request
+        with self._reading():
+            self._schema = self._open(source)
+            found = list(_paths(self._schema, "", ()))
+        unique = names.unique_names((name for name, _, _ in found), self.name, request.report)
+        self._paths = {name: path for name, (_, path, _) in zip(unique, found, strict=True)}
+        self.columns = [name for name, (*_, leaf) in zip(unique, found, strict=True) if leaf]
+        self.branches = [name for name, (*_, leaf) in zip(unique, found, strict=True) if not leaf]
+
+    @abc.abstractmethod
+    def _open(self, source: Source) -> pa.Schema: ...
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (pa.ArrowException, OSError, UnicodeError) as error:
+            cause = " ".join(str(error).split())
+            raise DataError(
+                f"{self.name}: the {self.kind} file is truncated or damaged ({cause})"
+            ) from None
+
+    def _batch(self, arrays: dict[int, pa.Array], wanted: Sequence[str]) -> Batch:
+        batch = {}
+        for name in wanted:
+            top, *steps = self._paths[name]
+            array = arrays[top]
+            for step in steps:
+                # Unlike field(), flatten() carries a null struct down to its fields.
+                array = array.flatten()[step]
+            schema, data = array.__arrow_c_array__()
+            try:
+                batch[name] = _kernel.arrow_column(schema, data, self._request.seed)
+            except TypeError as error:
+                raise DataError(f"{self.name}, column {name!r}: {error}") from None
+        return batch
+
+
+def _paths(
+    fields: Any, prefix: str, above: tuple[int, ...]
+) -> Iterator[tuple[str, tuple[int, ...], bool]]:
+    for index, field in enumerate(fields):
+        is_leaf = not pa.types.is_struct(field.type)
+        yield prefix + field.name, (*above, index), is_leaf
+        if not is_leaf:
+            yield from _paths(field.type, f"{prefix}{field.name}.", (*above, index))
+
+
+def _opened(source: Source) -> pa.NativeFile:
+    file = source.seekable_file()
+    return pa.OSFile(os.fsencode(file)) if isinstance(file, str) else pa.PythonFile(file, mode="r")
+
+
+class ParquetTable(_ColumnarTable):
+    """Each row group is a job."""
+
+    kind = "Parquet"
+
+    def _open(self, source: Source) -> pa.Schema:
+        self._file = _opened(source)
+        # A copy's bytes were reported as it was made.
+        self._unreported = self._file.size() if source.path else 0
+        self._metadata = None
+        reader = self._reader()
+        self._metadata = reader.metadata
+        return reader.schema_arrow
+
+    def _reader(self, dictionaries: Sequence[int] = ()) -> Any:
+        import pyarrow.parquet as pq
+
+        # Spark writes INT96 times to the microsecond, and with years that nanoseconds cannot hold.
+        notes = (self._metadata and self._metadata.metadata) or {}
+        is_spark = any(key.startswith(b"org.apache.spark") for key in notes)
+        return pq.ParquetFile(
+            self._file,
+            metadata=self._metadata,
+            read_dictionary=dictionaries,
+            buffer_size=2**20,
+            pre_buffer=False,
+            coerce_int96_timestamp_unit="us" if is_spark else None,
+            page_checksum_verification=True,
+        )
+
+    def jobs(self, wanted: Sequence[str], counted: Sequence[str] | None) -> Iterator[Job]:
+        assert self._metadata is not None
+        for group in range(self._metadata.num_row_groups):
+            yield self._row_group(group, wanted)
+
+    def _row_group(self, number: int, wanted: Sequence[str]) -> Iterator[Batch]:
+        assert self._metadata is not None
+        fields = self._schema.names
+        tops = {self._paths[name][0] for name in wanted}
+        chosen = list({fields[top] for top in tops})
+        with self._reading():
+            group = self._metadata.row_group(number)
+            chunks = {
+                index: chunk
+                for index, chunk in enumerate(map(group.column, range(group.num_columns)))
+                if (path := chunk.path_in_schema) in chosen or path.partition(".")[0] in chosen
+            }
+            # A chunk this small is all dictionary indices, so each text needs hashing only once.
+            dictionaries = [
+                index
+                for index, chunk in chunks.items()
+                if chunk.physical_type == "BYTE_ARRAY"
+                and chunk.path_in_schema in chosen
+                and chunk.has_dictionary_page
+                and chunk.total_uncompressed_size < 4 * chunk.num_values
+            ]
+            size = sum(chunk.total_uncompressed_size for chunk in chunks.values())
+            rows = min(_BATCH_ROWS, _BATCH_BYTES * group.num_rows // (size + 1) + 1)
+            reader = self._reader(dictionaries)
+            read = 0
+            for rows_read in reader.iter_batches(rows, [number], chosen, use_threads=False):
+                arrays = {}
+                for top in tops:
+                    same = rows_read.schema.get_all_field_indices(fields[top])
+                    arrays[top] = rows_read.column(same[fields[:top].count(fields[top])])
+                read += rows_read.num_rows
+                yield self._batch(arrays, wanted)
+            if read != group.num_rows:
+                raise OSError(f"row group {number + 1} has {read:,} of its {group.num_rows:,} rows")
+        self._request.report.advance(self._unreported // self._metadata.num_row_groups)
+
+
+class ArrowTable(_ColumnarTable):
+    kind = "Arrow"
+
+    def _open(self, source: Source) -> pa.Schema:
+        if source.head(6) != b"ARROW1":
+            reader = pa.ipc.open_stream(pa.PythonFile(source, mode="r"))
+            self._batches = self._streamed(reader, source)
+        else:
+            reader = pa.ipc.open_file(_opened(source))
+            self._batches = self._indexed(reader, source)
+        return reader.schema
+
+    def _streamed(self, reader: Any, source: Source) -> Iterator[pa.RecordBatch]:
+        yield from reader
+        # Streams may follow one another, as compressed members do.
+        while source.head(1):
+            reader = pa.ipc.open_stream(pa.PythonFile(source, mode="r"))
+            if reader.schema != self._schema:
+                raise OSError("a second stream follows, with other columns")
+            yield from reader
+
+    def _indexed(self, reader: Any, source: Source) -> Iterator[pa.RecordBatch]:
+        size = os.path.getsize(source.path) if source.path else 0
+        for index in range(reader.num_record_batches):
+            yield reader.get_batch(index)
+            self._request.report.advance(size // reader.num_record_batches)
+
+    def jobs(self, wanted: Sequence[str], counted: Sequence[str] | None) -> Iterator[Job]:
+        tops = {self._paths[name][0] for name in wanted}
+        with self._reading():
+            for rows in self._batches:
+                arrays = {top: rows.column(top) for top in tops}
+                # These buffers come straight from the file, and the kernel trusts their offsets.
+                for array in arrays.values():
+                    array.validate(full=True)
+                for start in range(0, rows.num_rows, _BATCH_ROWS):
+                    parts = {top: array.slice(start, _BATCH_ROWS) for top, array in arrays.items()}
+                    yield [self._batch(parts, wanted)]

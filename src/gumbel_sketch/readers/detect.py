@@ -1,0 +1,145 @@
+"""Opens a file as what it is: by its content first, and by its name where content cannot tell."""
+
+import os
+import re
+import stat
+from collections.abc import Iterator
+
+from gumbel_sketch import _kernel
+from gumbel_sketch.errors import DataError
+from gumbel_sketch.readers import compression, paths, text
+from gumbel_sketch.readers.base import EmptyTable, Request, Table
+from gumbel_sketch.readers.encoding import Decoder
+from gumbel_sketch.readers.source import Source
+
+_MOST_LAYERS = 4
+_BY_SUFFIX = {
+    ".csv": "csv",
+    ".psv": "csv",
+    ".tsv": "tsv",
+    ".tab": "tsv",
+    ".json": "json",
+    ".jsonl": "json",
+    ".ndjson": "json",
+    ".parquet": "parquet",
+}
+_BY_CONTENT = {
+    # After the magic comes a page header, or the footer of a file with no rows.
+    "parquet": rb"PAR1[\x00-\x08\x15-\x1f]",
+    "arrow": rb"ARROW1\0\0|\xff\xff\xff\xff",
+    "excel": rb"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
+    "zip": rb"PK(\x03\x04|\x05\x06)",
+}
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
+
+
+def tables(item: paths.Input, request: Request) -> Iterator[Table]:
+    """The file's table; for a zip archive, one for each member."""
+    is_stdin = item.path == paths.STDIN
+    with open(0 if is_stdin else item.path, "rb", buffering=0, closefd=not is_stdin) as file:
+
+        def read_into(target: memoryview) -> int | None:
+            try:
+                size = file.readinto(target)
+            except OSError as error:
+                raise DataError(f"{item.name}: {error.strerror}") from None
+            request.report.advance(size or 0)
+            return size
+
+        is_regular = not is_stdin and stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+        yield from _tables(Source(item.name, read_into, item.path if is_regular else None), request)
+
+
+def _tables(source: Source, request: Request, layers: int = 0) -> Iterator[Table]:
+    if layers > _MOST_LAYERS:
+        raise DataError(f"{source.name}: it is compressed more than {_MOST_LAYERS} times over")
+    if inner := compression.decompressed(source):
+        yield from _tables(inner, request, layers + 1)
+        return
+    head = source.head(16)
+    content = next((name for name, mark in _BY_CONTENT.items() if re.match(mark, head)), None)
+    plain_name = re.sub(r"(\.(gz|gzip|zst|zstd|bz2|xz))+$", "", source.name.lower())
+    suffix = os.path.splitext(plain_name)[1]
+    format = request.options.format or content or _BY_SUFFIX.get(suffix)
+    if not head:
+        yield EmptyTable(source.name)
+    elif content == "zip":
+        yield from _members(source, request, layers)
+    elif head.startswith(_kernel.MAGIC):
+        raise DataError(f"{source.name} is a saved sketch, not data; use gumbel merge or inspect")
+    elif format in ("parquet", "arrow"):
+        from gumbel_sketch.readers.columnar import ArrowTable, ParquetTable
+
+        yield (ParquetTable if format == "parquet" else ArrowTable)(source, request)
+    elif format == "excel":
+        from gumbel_sketch.readers.excel import open_excel
+
+        yield open_excel(source.name, source.seekable_file(), request)
+    else:
+        yield _text_table(source, request, format, suffix)
+
+
+def _text_table(source: Source, request: Request, format: str | None, suffix: str) -> Table:
+    options = request.options
+    decoder = Decoder(source, request)
+    line = text.skip_lines(decoder, options.skip_lines or 0)
+    head = decoder.source.head(text.SAMPLE_BYTES)
+    if options.raw:
+        format = "lines"
+    elif options.format is None:
+        # A stray zero byte in a long text is a value's own; binary files are full of them.
+        if head.count(0) > len(head) // 1000 + 1 or re.match(rb"%PDF-\d", head):
+            raise DataError(
+                f"{source.name} is binary, and in no format that is known here; "
+                "if it is text, give --encoding, --format or --raw"
+            )
+        is_csv = options.delimiter or options.header is not None
+        if not is_csv and _looks_like_json(head, is_named_table=format is not None):
+            format = "json"
+        elif format is None and (is_csv or request.names):
+            format = "csv"
+        elif format is None and suffix == ".log":
+            format = "lines"
+    if format in ("json", "jsonl"):
+        from gumbel_sketch.readers.json_table import JsonTable
+
+        return JsonTable(decoder, request, line)
+    if options.format == "tsv" and not options.delimiter:
+        request = request._replace(options=options._replace(delimiter="\t"))
+    return text.open_text(decoder, request, format, line)
+
+
+def _looks_like_json(head: bytes, is_named_table: bool) -> bool:
+    if re.match(rb'\s*(\[\s*)?\{\s*("[^\n]*"\s*:|\})', head):
+        return True
+    if is_named_table or not re.match(rb"\s*\[", head):
+        return False
+    from gumbel_sketch.readers.json_table import is_json
+
+    return is_json(head)
+
+
+def _members(source: Source, request: Request, layers: int) -> Iterator[Table]:
+    import zipfile
+
+    file = source.seekable_file()
+    try:
+        with zipfile.ZipFile(file) as archive:
+            if _WORKBOOK_PARTS.intersection(archive.namelist()):
+                from gumbel_sketch.readers.excel import open_excel
+
+                yield open_excel(source.name, file, request)
+                return
+            for member in archive.infolist():
+                if member.is_dir() or any(map(paths.is_passed_over, member.filename.split("/"))):
+                    continue
+                name = f"{source.name}/{member.filename}"
+                if member.flag_bits & 1:
+                    raise DataError(f"{name} is encrypted; unpack it first")
+                with archive.open(member) as stream:
+                    read_into = compression.guarded(stream.readinto, name, "zip")  # type: ignore[attr-defined]
+                    yield from _tables(Source(name, read_into), request, layers + 1)
+                request.report.advance(member.compress_size if source.path else 0)
+    except (zipfile.BadZipFile, NotImplementedError, OSError, UnicodeError) as error:
+        cause = f"the zip archive is truncated or damaged ({error})"
+        raise DataError(f"{source.name}: {cause}") from None

@@ -1,0 +1,141 @@
+"""Finds the header among a table's first rows."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gumbel_sketch.readers.base import Request
+from gumbel_sketch.readers.names import folded
+
+Row = Sequence[str]
+
+SAMPLE_ROWS = 200
+_MOST_TITLE_ROWS = 30
+# A number, date, time or address; a UUID or long hexadecimal ID; an e-mail address or URL.
+_DATA = re.compile(
+    r"[-+(]?[.,]?\d[-+\d.,:/ eETZ%)]*|(?=.*\d)[\da-fA-F-]{16,}|\S+@\S+\.\S+|\w+://\S+"
+)
+
+
+class Header(NamedTuple):
+    row: int  # The index of the header; or, if there is none, of the first row.
+    is_present: bool
+    width: int
+
+
+def used_width(row: Row) -> int:
+    """The number of fields, less the empty ones at the end."""
+    return next((size for size in range(len(row), 0, -1) if row[size - 1].strip()), 0)
+
+
+def looks_like_data(field: str) -> bool:
+    return len(field) < 300 and _DATA.fullmatch(field.strip()) is not None
+
+
+def looks_like_names(row: Row) -> bool:
+    return not any(len(field) > 100 or looks_like_data(field) for field in row)
+
+
+def heads_its_columns(row: Row, below: Sequence[Row]) -> bool:
+    """Whether some field is a word, with digits in nearly every field beneath it."""
+    digit = re.compile(r"\d")
+    for index, name in enumerate(row[:100]):
+        column = [other[index] for other in below[:50] if len(other) > index and other[index]]
+        numbered = sum(digit.search(field) is not None for field in column)
+        if name.strip() and not digit.search(name) and numbered > 0.8 * len(column):
+            return True
+    return False
+
+
+def names_in(row: Row, names: Sequence[str]) -> int:
+    """How many of the names that the user asked for are in this row. A position is no name."""
+    fields = {folded(field) for field in row} if names else set()
+    positions = {str(number + 1) for number in range(len(row))}
+    return sum(folded(name) in fields for name in names if name not in positions)
+
+
+def find_header(rows: Sequence[Row], request: Request) -> Header:
+    """At least one of the rows must be other than empty."""
+    options = request.options
+    filled = [index for index, row in enumerate(rows) if used_width(row)]
+    index = filled[0]
+    if options.header is not False and options.skip_lines is None:
+        index = _below_title(rows, filled, request.names)
+    row = rows[index]
+    is_present = options.header
+    if is_present is None:
+        is_data = all(looks_like_data(field) for field in row if field.strip())
+        is_present = not is_data or names_in(row, request.names) > 0
+    width = len(row)
+    if not is_present:
+        width = max(width, Counter(len(rows[i]) for i in filled).most_common(1)[0][0])
+    # Separators at the end of every row make no columns.
+    return Header(index, is_present, min(width, max(map(used_width, rows[index:]))))
+
+
+def report_doubts(header: Header, rows: Sequence[Row], place: str, request: Request) -> None:
+    row = rows[header.row]
+    if any(map(used_width, rows[: header.row])):
+        request.report.note(
+            place, "took the text above the header for a title; --skip-lines says where to start"
+        )
+    if request.options.header is not None or names_in(row, request.names):
+        return
+    if not header.is_present:
+        request.report.note(
+            place, "the first row looks like data, so it is counted; if it is not, give --header"
+        )
+    elif not heads_its_columns(row, rows[header.row + 1 :]) and (
+        any(map(looks_like_data, row)) or repeats_a_shape(row, rows[header.row + 1 :])
+    ):
+        request.report.note(
+            place, "took the first row for a header; if it is data, give --no-header"
+        )
+
+
+def recurs(row: Row, below: Sequence[Row]) -> bool:
+    """Whether a field stands again beneath itself, as a name hardly does."""
+    return any(
+        name == field and name.strip()
+        for other in below
+        if other != row
+        for name, field in zip(row, other, strict=False)
+    )
+
+
+def repeats_a_shape(row: Row, below: Sequence[Row]) -> bool:
+    """Whether the row is like those beneath it, as "u17" is like "u204"."""
+    shapes = [[re.sub(r"\d+", "0", field[:100]) for field in r[:100]] for r in [row, *below[:50]]]
+    return recurs(row, below) or ("0" in "".join(shapes[0]) and shapes[0] in shapes[1:])
+
+
+def _below_title(rows: Sequence[Row], filled: list[int], names: Sequence[str]) -> int:
+    usual = Counter(used_width(rows[index]) for index in filled[-50:]).most_common(1)[0][0]
+    early = filled[:_MOST_TITLE_ROWS]
+    named = [index for index in early if names_in(rows[index], names)]
+    if named:
+        return max(named, key=lambda i: (names_in(rows[i], names), used_width(rows[i]) >= usual))
+    for position, index in enumerate(early):
+        above = [rows[i] for i in early[:position]]
+        row, below = rows[index], rows[index + 1 :]
+        is_comment = row[0].startswith("# ") and used_width(row) != usual
+        if is_comment or used_width(row) < usual:
+            continue
+        if not above:
+            # In a single column, only a gap and a change from words to digits mark a title.
+            if usual == 1 and len(early) > 2 and early[1] > index + 1 and " " in row[0].strip():
+                second = rows[early[1]]
+                return early[1] if heads_its_columns(second, rows[early[1] + 1 :]) else index
+            return index
+        is_set_apart = index > early[position - 1] + 1 or heads_its_columns(row, below)
+        is_prose = all(
+            other[0].startswith("#") or (used_width(other) == 1 and " " in other[0].strip())
+            for other in above
+        )
+        # Otherwise the first row is a header that is too short, and the rows will be refused.
+        is_header = looks_like_names(row) or heads_its_columns(row, below)
+        if is_header and (is_set_apart or is_prose) and not recurs(row, below):
+            return index
+        break
+    return filled[0]

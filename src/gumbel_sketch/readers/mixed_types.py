@@ -1,0 +1,59 @@
+"""Notices a column that is text in one input and typed in another.
+
+The value rules keep the text "2.5" apart from the number, so such a column may count double.
+"""
+
+from collections.abc import Iterator
+
+from gumbel_sketch._kernel import Column
+from gumbel_sketch.values import Kind
+
+_TEXT = "text"
+_SORTS = {
+    Kind.TEXT: _TEXT,
+    Kind.REAL: "fractions",
+    Kind.DECIMAL: "fractions",
+    Kind.TIMESTAMP: "timestamps",
+    Kind.TIME: "times",
+    Kind.DURATION: "durations",
+}
+# By the start of an Arrow format, where that tells. Integers and dates equal their text.
+_BY_FORMAT = {
+    **dict.fromkeys(["u", "U", "vu", "z", "Z", "vz"], (_TEXT,)),
+    **dict.fromkeys([*"cCsSiIlLn", "td", "ar"], ()),
+    "b": ("booleans",),
+    "ts": ("timestamps",),
+}
+
+
+class TypeWatch:
+    def __init__(self) -> None:
+        self._seen: dict[str, dict[str, set[str]]] = {}
+
+    def see(self, label: str, column: Column, place: str) -> None:
+        sorts = _BY_FORMAT.get(column.format[:2])
+        if sorts is None:
+            kinds = column.kinds()
+            sorts = tuple(sort for kind, sort in _SORTS.items() if kinds >> kind & 1)
+        for sort in sorts:
+            self._seen.setdefault(label, {}).setdefault(sort, set()).add(place)
+
+    def within_columns(self) -> Iterator[str]:
+        for label, sorts in self._seen.items():
+            for clash in _clashes(sorts):
+                yield f"column {label!r} is {clash}, so a value in both is counted twice"
+
+    def across_columns(self) -> Iterator[str]:
+        """For columns that are compared with each other."""
+        sorts: dict[str, set[str]] = {}
+        for seen in self._seen.values():
+            for sort, places in seen.items():
+                sorts.setdefault(sort, set()).update(places)
+        for clash in _clashes(sorts):
+            yield f"the values are {clash}, and those never match; give them one type"
+
+
+def _clashes(sorts: dict[str, set[str]]) -> Iterator[str]:
+    for sort, places in sorted(sorts.items()):
+        if texts := sorts.get(_TEXT, set()) - places:
+            yield f"text in {min(texts)} but {sort} in {min(places)}"

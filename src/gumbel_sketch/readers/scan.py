@@ -1,0 +1,186 @@
+"""Reads many files as one table, matching their columns by name."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from gumbel_sketch import workers
+from gumbel_sketch._kernel import Column
+from gumbel_sketch.columns import object_keys, together
+from gumbel_sketch.errors import DataError, SketchError
+from gumbel_sketch.readers import detect, names, paths
+from gumbel_sketch.readers.base import Job, Request, Table
+from gumbel_sketch.readers.cleaning import Cleaner
+from gumbel_sketch.readers.mixed_types import TypeWatch
+
+# Called with a column's label, the keys, its values, and the number of the calling worker.
+Sink = Callable[[str, list[Column], Column, int], None]
+
+
+class _Plan(NamedTuple):
+    """How one table's columns answer to the labels."""
+
+    table: Table
+    keys: list[str]
+    # From the table's name for a column to its label.
+    labels: dict[str, str]
+    counted: list[str] | None
+    constants: dict[str, Column]
+    clean: Cleaner
+
+
+class Scan:
+    """Counts the `columns`, or else all but the `keys`; each alone, or all `as_rows`."""
+
+    def __init__(
+        self,
+        request: Request,
+        columns: Sequence[str],
+        keys: Sequence[str],
+        as_rows: bool,
+        watch: TypeWatch | None = None,
+    ) -> None:
+        self._request = request
+        self._columns = list(dict.fromkeys(columns))
+        self._keys = list(keys)
+        self._as_rows = as_rows
+        self._is_every_column = not columns
+        # From what was asked for to its label; a number gives way to the first file's name for it.
+        self._asked: dict[str, str] = {}
+        # From each label, folded, to the first spelling of it.
+        self._spellings: dict[str, str] = {}
+        self._labels: dict[str, None] = {}
+        self._absent: dict[str, list[Table]] = {}
+        self._filled_tables = 0
+        # Unless the caller brings one, types are watched only once there is a second input.
+        self.watch = watch
+
+    @property
+    def key_labels(self) -> list[str]:
+        return [self._asked.get(key, key) for key in self._keys]
+
+    @property
+    def labels(self) -> list[str]:
+        """Of the counts, in order."""
+        labels = [self._asked.get(name, name) for name in self._columns] or list(self._labels)
+        return ["+".join(labels)] if self._as_rows else list(dict.fromkeys(labels)) or [""]
+
+    def run(self, inputs: Sequence[paths.Input], sink: Sink, threads: int) -> None:
+        def shared_jobs() -> Iterator[tuple[_Plan, Job]]:
+            for plan, job in self._jobs(inputs):
+                if isinstance(job, list):
+                    self._count(plan, job, sink, 0)
+                else:
+                    yield plan, job
+
+        workers.run(shared_jobs(), lambda job, worker: self._count(*job, sink, worker), threads)
+        for asked, tables in self._absent.items():
+            if len(tables) == self._filled_tables:
+                raise names.no_such_column(asked, tables[0].columns, tables[0].name)
+            for table in tables:
+                self._request.report.note(table.name, f"no record has the field {asked!r}")
+
+    def _jobs(self, inputs: Sequence[paths.Input]) -> Iterator[tuple[_Plan, Job]]:
+        for item in inputs:
+            given = set(map(names.folded, paths.partitions(item.path)))
+            asked = [n for n in [*self._columns, *self._keys] if names.folded(n) not in given]
+            for table in detect.tables(item, self._request._replace(names=asked)):
+                if self.watch is None and (len(inputs) > 1 or table.name != item.name):
+                    self.watch = TypeWatch()
+                if not table.columns and not table.is_open_ended:
+                    continue
+                plan = self._plan(table, item)
+                needed = dict.fromkeys([*plan.keys, *plan.labels])
+                # Some column must be read, if only to learn how many rows there are.
+                wanted = [name for name in needed if name not in plan.constants] or table.columns[
+                    :1
+                ]
+                is_filled = not table.is_open_ended
+                for job in table.jobs(wanted, plan.counted):
+                    is_filled = True
+                    yield plan, job
+                self._filled_tables += is_filled
+                for name in table.absent if is_filled else ():
+                    self._absent.setdefault(name, []).append(table)
+
+    def _plan(self, table: Table, item: paths.Input) -> _Plan:
+        seed = self._request.seed
+        own = set(map(names.folded, table.columns))
+        constants = {
+            name: object_keys([value], seed)
+            for name, value in paths.partitions(table.name).items()
+            if names.folded(name) not in own
+        }
+        keys = [self._find(key, table, constants) for key in self._keys]
+        listed = [*table.columns, *(constants if item.was_found and not table.is_lines else ())]
+        others = [name for name in listed if name not in keys]
+        if self._as_rows and self._is_every_column:
+            self._take_all_as_row(table, others)
+        clean = Cleaner(self._request.options, seed, table.blank_is_missing)
+        if self._columns:
+            found = [self._find(name, table, constants) for name in self._columns]
+            labels = {n: self._asked[a] for n, a in zip(found, self._columns, strict=True)}
+            if len(labels) < len(found):
+                raise DataError(f"in {table.name}, two of the -c options name the same column")
+            return _Plan(table, keys, labels, found, constants, clean)
+        if not others and not table.is_open_ended:
+            raise DataError(f"{table.name} has no column left to count; name one with -c")
+        plan = _Plan(table, keys, {}, None if table.is_open_ended else others, constants, clean)
+        for name in others:
+            self._add_label(plan, name)
+        return plan
+
+    def _take_all_as_row(self, table: Table, columns: list[str]) -> None:
+        if table.is_open_ended:
+            raise DataError(f"{table.name} has no fixed set of fields; name them with -c")
+        self._columns = self._columns or columns
+        if len(columns) > len(self._columns):
+            raise DataError(f"{table.name} has more columns than the first file; name some with -c")
+
+    def _find(self, asked: str, table: Table, constants: dict[str, Column]) -> str:
+        available = [*table.columns, *table.branches, *constants]
+        label = self._asked.get(asked, asked)
+        # Once a number has found a name, it is the name that later files must have, if they name
+        # their columns at all.
+        found = names.match(label, available, table.name)
+        if found is None and (label == asked or asked in table.columns):
+            found = names.by_number(asked, table)
+            label = self._asked.get(asked, found or asked)
+        if found is None and not table.is_open_ended:
+            raise names.no_such_column(label, available, table.name)
+        self._asked[asked] = label
+        return found or label
+
+    def _add_label(self, plan: _Plan, name: str) -> None:
+        label = name if name in self._labels else self._spellings.get(names.folded(name), name)
+        # Where one file has both "ID" and "id", they stay apart.
+        if label != name and (label in plan.table.columns or label in plan.labels.values()):
+            label = name
+        self._spellings.setdefault(names.folded(label), label)
+        self._labels[label] = None
+        plan.labels[name] = label
+
+    def _count(self, plan: _Plan, job: Job, sink: Sink, worker: int) -> None:
+        for batch in job:
+            if plan.counted is None:
+                for name in batch:
+                    if name not in plan.labels and name not in plan.keys:
+                        self._add_label(plan, name)
+            if not batch:
+                continue
+            rows = len(next(iter(batch.values())))
+            batch |= {name: column.repeat(rows) for name, column in plan.constants.items()}
+            keys = [plan.clean(batch[name]) for name in plan.keys]
+            values = [(label, plan.clean(batch[name])) for name, label in plan.labels.items()]
+            if self.watch:
+                for label, column in [*zip(self.key_labels, keys, strict=True), *values]:
+                    self.watch.see(label, column, plan.table.name)
+            if self._as_rows:
+                row = together([column for _, column in values], self._request.seed)
+                values = [(self.labels[0], row)]
+            for label, column in values:
+                try:
+                    sink(label, keys, column, worker)
+                except SketchError:
+                    raise
+                except (ValueError, TypeError) as error:
+                    raise DataError(f"{plan.table.name}: {error}") from None
