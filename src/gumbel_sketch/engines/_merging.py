@@ -1,0 +1,85 @@
+"""A table of stored sketches, merged by key."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gumbel_sketch.columns import aligned, columns, together
+from gumbel_sketch.engines import _stored
+from gumbel_sketch.engines._counting import POOLED_BYTES
+from gumbel_sketch.engines._layout import (
+    FIGURES,
+    LABEL,
+    NO_GROUP_LIMIT,
+    SKETCH,
+    Layout,
+    Result,
+    add_rows,
+    blaming,
+    key_columns,
+)
+from gumbel_sketch.grouped import GroupedSketch
+
+
+def merged(layout: Layout, keys: Sequence[Any], sketches: Any, as_objects: bool = False) -> Result:
+    """A row for each key; with no key columns, one row."""
+    numbers, count = np.zeros(len(sketches), np.int64), 1
+    distinct = []
+    if keys:
+        groups = GroupedSketch(max_groups=NO_GROUP_LIMIT)
+        with blaming(f"merging by {', '.join(map(repr, layout.keys))}"):
+            add_rows(groups, keys, pa.nulls(len(sketches)), 1)
+        distinct = key_columns(groups, groups.to_table(), len(keys), as_objects)
+        # Matching by hash applies the value rules, which no host's own comparison does.
+        found = pc.index_in(_hashes(keys), _hashes(distinct))
+        numbers, count = found.to_numpy().astype(np.int64), len(groups)
+    with blaming(f"column {layout.values[0]!r}"):
+        table = _stored.unions(sketches, numbers, count)
+    result = dict(zip(layout.headings, distinct, strict=True))
+    return result | {name: table[name] for name in table.column_names}
+
+
+def _hashes(keys: Sequence[Any]) -> pa.Array:
+    rows = aligned([columns(key, 0) for key in keys])
+    return pa.array(np.frombuffer(b"".join(together(row, 0).hashes() for row in rows), np.uint64))
+
+
+def merged_layout(layout: Layout) -> Layout:
+    """How to merge again what `merged` returned."""
+    return Layout(layout.headings, [SKETCH], layout.is_labelled)
+
+
+def merged_stream(layout: Layout, tables: Iterable[pa.Table]) -> Result:
+    """Merge a stream of tables, in memory that grows with its groups and not its length."""
+    again = merged_layout(layout)
+    partials: list[pa.Table] = []
+
+    def merge_one(layout: Layout, table: pa.Table) -> pa.Table:
+        keys, [sketches] = layout.split(table)
+        return pa.table(merged(layout, keys, sketches))
+
+    def merge_partials() -> pa.Table:
+        return merge_one(again, pa.concat_tables(partials, promote_options="permissive"))
+
+    for table in tables:
+        partials.append(merge_one(layout, table))
+        # Waiting until the new rows outweigh the old keeps the work linear.
+        if sum(part.nbytes for part in partials[1:]) > max(partials[0].nbytes, POOLED_BYTES):
+            partials = [merge_partials()]
+    if not partials:
+        return merged(layout, [pa.nulls(0)] * len(layout.keys), pa.nulls(0))
+    table = partials[0] if len(partials) == 1 else merge_partials()
+    return dict(zip(table.column_names, table.columns, strict=True))
+
+
+def empty_total() -> Result:
+    """The one row that a table with no rows merges to, though it names no counted column."""
+    row = {LABEL: "", **dict.fromkeys(FIGURES, 0.0), SKETCH: _stored.NOTHING}
+    return {name: pa.chunked_array([[value]]) for name, value in row.items()}
+
+
+def finished(layout: Layout, result: Result) -> Result:
+    return result if layout.by or len(result[SKETCH]) else empty_total()

@@ -1,0 +1,197 @@
+"""Distinct counts of Spark DataFrames, and SQL functions for stored sketches.
+
+Each partition is sketched where it lies, and the sketches are shuffled by key and merged. Since a
+union ignores repeats, a task that runs twice changes nothing.
+"""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import pyarrow as pa
+
+from gumbel_sketch.engines import _merging, _stored
+from gumbel_sketch.engines._counting import Counter, pooled
+from gumbel_sketch.engines._extras import needs
+from gumbel_sketch.engines._layout import (
+    FIGURES,
+    LABEL,
+    SKETCH,
+    Layout,
+    Names,
+    Result,
+    checked_settings,
+)
+from gumbel_sketch.overlap import PARTS
+from gumbel_sketch.sketch import Sketch
+
+with needs("spark", "pyspark[sql]>=4.1"):
+    from pyspark.sql import Column, DataFrame, SparkSession, types
+    from pyspark.sql import functions as sql
+    from pyspark.sql.pandas.functions import arrow_udf
+
+__all__ = ["count_distinct", "estimate", "merge", "register", "sketch"]
+
+Work = Callable[[Iterable[pa.Table]], Iterator[Result]]
+
+# A task that has met this many groups sends them on and starts afresh, to bound its memory.
+_MOST_GROUPS = 2**18
+# This many sketches of the default size fit in 64 MB.
+_BATCH = 2**13
+
+
+def count_distinct(
+    frame: DataFrame,
+    columns: Names | None = None,
+    *,
+    by: Names = (),
+    buckets: int | None = None,
+    seed: int = 0,
+) -> DataFrame:
+    """A row for each column and group: the keys, column, estimate, low and high."""
+    return sketch(frame, columns, by=by, buckets=buckets, seed=seed).drop(SKETCH)
+
+
+def sketch(
+    frame: DataFrame,
+    columns: Names | None = None,
+    *,
+    by: Names = (),
+    buckets: int | None = None,
+    seed: int = 0,
+) -> DataFrame:
+    """As `count_distinct`, with each row's stored sketch."""
+    layout = Layout.for_counting(_names(frame), columns, by)
+    buckets, seed = checked_settings(buckets, seed)
+    labelled = Layout([*layout.keys, LABEL], [SKETCH], is_labelled=True)
+    schema = _result_schema(frame, labelled)
+    count = functools.partial(_count_partition, layout, buckets, seed)
+    partials = _map(frame, layout, count, schema).drop(*FIGURES)
+    if not layout.keys:
+        # An empty frame may have no partitions at all.
+        labels = sql.explode(sql.array(*map(sql.lit, layout.values)))
+        empty = sql.lit(Sketch(buckets=buckets, seed=seed).to_bytes())
+        partials = partials.union(_one_row(frame).select(labels, empty))
+    return _merge_by_key(partials, _merging.merged_layout(labelled), schema)
+
+
+def merge(frame: DataFrame, *, by: Names = (), sketch: str = "sketch") -> DataFrame:
+    """Merge a column of stored sketches by key. Different counted columns stay apart."""
+    layout = Layout.for_merging(_names(frame), by, sketch)
+    schema = _result_schema(frame, layout)
+    partials = _map(frame, layout, functools.partial(_merge_partition, layout), schema)
+    result = _merge_by_key(partials.drop(*FIGURES), _merging.merged_layout(layout), schema)
+    if layout.by:
+        return result
+    empty = {name: column[0].as_py() for name, column in _merging.empty_total().items()}
+    filled = (
+        sql.coalesce(_column(name), sql.lit(empty[name])).alias(name) for name in schema.names
+    )
+    return _one_row(frame).join(result, sql.lit(True), "left").select(*filled)
+
+
+def estimate(sketches: Column | str) -> Column:
+    """The estimate of each stored sketch. A null gives 0."""
+    column: Column = _figure("estimate")(
+        _column(sketches) if isinstance(sketches, str) else sketches
+    )
+    return column.alias("estimate")
+
+
+def register(session: SparkSession) -> None:
+    """Add the gumbel_* functions to a session's SQL."""
+    parts = types.StructType([types.StructField(part, types.DoubleType()) for part in PARTS])
+    functions = {name: _figure(name) for name in FIGURES}
+    functions["union"] = _udf(lambda lists: _stored.list_unions(lists), types.BinaryType())
+    functions["overlap"] = _udf(lambda a, b: _stored.overlaps(a, b), parts)
+    for name, function in functions.items():
+        session.udf.register(f"gumbel_{name}", function)
+
+
+def _udf(function: Callable[..., Any], returns: types.DataType) -> Any:
+    define: Any = arrow_udf
+    return define(function, returns)
+
+
+def _figure(name: str) -> Any:
+    return _udf(lambda sketches: _stored.figure(name, sketches), types.DoubleType())
+
+
+def _names(frame: DataFrame) -> list[str]:
+    if not isinstance(frame, DataFrame):
+        raise TypeError(f"expected a Spark DataFrame, not a {type(frame).__name__}")
+    return frame.columns
+
+
+def _column(name: str) -> Column:
+    return sql.col("`" + name.replace("`", "``") + "`")
+
+
+def _one_row(frame: DataFrame) -> DataFrame:
+    return frame.sparkSession.range(1, numPartitions=1)
+
+
+def _holds_variant(kind: types.DataType) -> bool:
+    if isinstance(kind, types.StructType):
+        return any(_holds_variant(field.dataType) for field in kind)
+    inner = (getattr(kind, name, None) for name in ("elementType", "keyType", "valueType"))
+    return isinstance(kind, types.VariantType) or any(map(_holds_variant, filter(None, inner)))
+
+
+def _result_schema(frame: DataFrame, layout: Layout) -> types.StructType:
+    kinds = [frame.schema[name].dataType for name in layout.by]
+    kinds += [types.StringType()] * layout.is_labelled
+    kinds += [types.DoubleType()] * len(FIGURES) + [types.BinaryType()]
+    names = [*layout.headings, *FIGURES, SKETCH]
+    return types.StructType(list(map(types.StructField, names, kinds)))
+
+
+def _merge_by_key(partials: DataFrame, layout: Layout, schema: types.StructType) -> DataFrame:
+    keys = [_column(name) for name in layout.keys]
+    shuffled = partials.repartition(*keys) if keys else partials.repartition(1)
+    return _map(shuffled, layout, functools.partial(_merge_partition, layout), schema)
+
+
+def _map(frame: DataFrame, layout: Layout, work: Work, schema: types.StructType) -> DataFrame:
+    """Give `work` each partition's needed columns, and gather its results."""
+    for name in layout.needed:
+        # Arrow would show its inner bytes, and one value can be spelled in several ways.
+        if _holds_variant(frame.schema[name].dataType):
+            raise TypeError(f"column {name!r}: cannot count a VARIANT; cast it, as to STRING")
+    # mapInArrow cannot take every name that a column can have.
+    plain = (_column(name).alias(f"_{index}") for index, name in enumerate(layout.needed))
+    return frame.select(*plain).mapInArrow(functools.partial(_run, layout, work), schema)
+
+
+def _run(layout: Layout, work: Work, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    kinds: dict[str, pa.DataType] = {}
+
+    def tables() -> Iterator[pa.Table]:
+        for table in pooled(batches):
+            kinds.update(zip(layout.needed, table.schema.types, strict=True))
+            yield table.rename_columns(layout.needed)
+
+    for result in work(tables()):
+        if not len(result[SKETCH]):
+            continue
+        # Spark converts nothing that it is given, so the keys go back in the types they came in.
+        for heading, key in zip(layout.headings, layout.keys, strict=True):
+            column, kind = result[heading], kinds[key]
+            is_missing = column.null_count == len(column)
+            result[heading] = pa.nulls(len(column), kind) if is_missing else column.cast(kind)
+        yield from pa.table(result).to_batches(_BATCH)
+
+
+def _count_partition(
+    layout: Layout, buckets: int, seed: int, tables: Iterable[pa.Table]
+) -> Iterator[Result]:
+    counter = Counter(layout, buckets, seed, threads=1)
+    for table in tables:
+        if counter.add(table).group_count * len(layout.values) >= _MOST_GROUPS:
+            yield counter.result(sketch=True)
+            counter = Counter(layout, buckets, seed, threads=1)
+    yield counter.result(sketch=True)
+
+
+def _merge_partition(layout: Layout, tables: Iterable[pa.Table]) -> Iterator[Result]:
+    yield _merging.merged_stream(layout, tables)
