@@ -77,6 +77,10 @@ class Algorithm:
         width = normal_quantile(0.95) * self.error_constant / math.sqrt(k)
         if isinstance(sketch, Averaged) and sketch.step is not None:
             width += sketch.step / 2
+        elif isinstance(sketch, MinValue):
+            # The least of n uniform variables is Beta(1, n), which is exponential only for large n.
+            n = max(Z, 1)
+            width *= (n + 1) / math.sqrt(n * (n + 2))
         if self.method == "harmonic":
             return _harmonic_interval(Z, k, width)
         low, high = Z * math.exp(-width), Z * math.exp(width)

@@ -25,7 +25,9 @@ def _cdf(x: Reals, n: int, k: int) -> Reals:
 
 def _moments(n: int, k: int, step: float, shifts: Reals) -> tuple[float, float]:
     """E[X'] and E[exp(-X')], less rounding's constant part, for X' = step f_c(X / step)."""
-    x = step * (np.arange(-6 // step, 45 // step) - shifts[:, None])
+    # Outside this range, a register has less chance than a float can add to 1.
+    lowest, highest = -6, math.log1p(n / k) + 40
+    x = step * (np.arange(lowest // step, highest // step) - shifts[:, None])
     chance = (_cdf(x + step, n, k) - _cdf(x, n, k)) / len(shifts)
     mean, mean_exp = float(np.sum(chance * x)), float(np.sum(chance * np.exp(-x)))
     return mean + step / 2, mean_exp * step / math.expm1(step)
@@ -59,7 +61,7 @@ def _changes(trials: Trials) -> dict[str, Reals]:
             for rounding, low in floors.items():
                 U = np.exp(-low).sum() * step / math.expm1(step)
                 added = (U - np.exp(-X).sum()) / theory.mean_v(n, _K)
-                found[rounding].append((np.mean(low + step / 2 - X), added))
+                found[rounding].append((float(np.mean(low + step / 2 - X)), added))
     return {rounding: np.reshape(found[rounding], (-1, len(_COUNTS), 2)) for rounding in found}
 
 
