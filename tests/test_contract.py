@@ -56,11 +56,17 @@ def test_order_repeats_and_batches_leave_no_trace(build):
 
 
 def test_adding_one_at_a_time_equals_one_update(build):
-    values = [*range(200), "a", b"b", 2.5, (1, "x"), None, math.nan]
-    sketch = build()
-    for value in values:
-        sketch.add(value)
-    assert sketch == build(values)
+    values = [*range(5000), "a", b"b", 2.5, (1, "x"), None, math.nan]
+    whole = build(values)
+    for read in [
+        lambda sketch: sketch.estimate(),
+        lambda sketch: sketch.to_bytes(),
+        lambda sketch: build() | sketch,
+    ]:
+        sketch = build()
+        for value in values:
+            sketch.add(value)
+        assert read(sketch) == read(whole)
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,8 @@ class Independent(Repeated):
 
     def registers(self) -> Reals:
         """The X_i; -inf before the first value."""
-        return np.where(self._state == 0, -np.inf, gumbel(self._state.astype(np.uint64)))
+        largest = self._current().astype(np.uint64)
+        return np.where(largest == 0, -np.inf, gumbel(largest))
 
     def estimate(self, method: Method = "geometric") -> float:
         """Algorithm 1 (geometric) or 3 (harmonic)."""
@@ -96,8 +97,8 @@ class Averaged(Bucketed):
     def registers(self) -> Reals:
         """The X_i, rounded if there is a step."""
         if self.step is None:
-            return gumbel(self._state.astype(np.uint64))
-        return self._state.astype(np.float64) * self.step
+            return gumbel(self._current().astype(np.uint64))
+        return self._current().astype(np.float64) * self.step
 
     def estimate(self, method: Method = "geometric") -> float:
         """Algorithm 2 (geometric) or 4 (harmonic)."""
@@ -154,7 +155,7 @@ class ShiftRounded(Bucketed):
 
     def registers(self) -> Reals:
         """The X'_i."""
-        return self._state.astype(np.float64) - self.shifts()
+        return self._current().astype(np.float64) - self.shifts()
 
     def estimate(self, method: Method = "geometric") -> float:
         """Algorithm 5 (geometric) or 6 (harmonic)."""

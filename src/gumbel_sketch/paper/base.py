@@ -18,6 +18,9 @@ from gumbel_sketch.paper import stored
 from gumbel_sketch.paper.variates import Hashes, Indices, Integers
 from gumbel_sketch.sketch import Sketch
 
+# NumPy takes about as long over one hash as over a thousand, so add() gathers them first.
+_MOST_WAITING_BYTES = 2**15
+
 
 class PaperSketch(ABC):
     """k registers, each a rising function of the largest hash that has reached it.
@@ -35,7 +38,8 @@ class PaperSketch(ABC):
             raise ValueError(f"buckets must be from 1 to {settings.MAX_BUCKETS}, not {k}")
         self._k = k
         self._seed = settings.check_seed(seed)
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
+        self._waiting = bytearray()
         self._state = self._init()
 
     @abstractmethod
@@ -66,7 +70,19 @@ class PaperSketch(ABC):
 
     def add(self, value: object) -> None:
         """Add one value. A missing one is skipped."""
-        self._absorb(_kernel.hash_objects(iter([value]), 1, 0, self.seed))
+        hashed = _kernel.hash_objects(iter([value]), 1, 0, self.seed).hashes()
+        with self._lock:
+            self._waiting += hashed
+            if len(self._waiting) >= _MOST_WAITING_BYTES:
+                self._current()
+
+    def _current(self) -> Integers:
+        """The state, with every added value in it."""
+        with self._lock:
+            if self._waiting:
+                self._absorb(_kernel.hashed_column(self._waiting))
+                self._waiting.clear()
+            return self._state.copy()
 
     def update(self, values: object, threads: int | None = None) -> None:
         """Add whatever Sketch.update takes. If this fails, the sketch is as it was."""
@@ -112,8 +128,9 @@ class PaperSketch(ABC):
                     f"one sketch was built with {name} {mine} and the other with {name} {theirs}; "
                     f"rebuild one with the other's {name}"
                 )
+        state = other._current()
         with self._lock:
-            self._state = np.maximum(self._state, other._state)
+            self._state = np.maximum(self._state, state)
         return self
 
     def __or__(self, other: Self) -> Self:
@@ -134,8 +151,7 @@ class PaperSketch(ABC):
         return cls(buckets=header.k, seed=header.seed)
 
     def to_bytes(self) -> bytes:
-        with self._lock:
-            registers = self._state.astype(self._state.dtype.newbyteorder("<")).tobytes()
+        registers = self._current().astype(self._state.dtype.newbyteorder("<")).tobytes()
         rest = self._stored_settings() + registers
         return stored.write(stored.Stored(self._kind, self.seed, self._k, rest))
 

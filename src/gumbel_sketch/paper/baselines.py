@@ -20,7 +20,7 @@ class _Ranks(Bucketed):
 
     def registers(self) -> Reals:
         """The t_i: each bucket's largest bit(x) + 1, or 0 for an empty one."""
-        return self._state.astype(np.float64)
+        return self._current().astype(np.float64)
 
 
 class LogLog(_Ranks):
@@ -53,7 +53,7 @@ class MinValue(Repeated):
     def registers(self) -> Reals:
         """The y_i; 1 before the first value."""
         # The least 1 - u belongs to the largest u.
-        return uniform(~self._state.astype(np.uint64))
+        return uniform(~self._current().astype(np.uint64))
 
     def estimate(self) -> float:
         return 1 / float(self.registers().mean()) - 1

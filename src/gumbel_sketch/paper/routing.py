@@ -4,7 +4,7 @@ import numpy as np
 
 from gumbel_sketch import _kernel
 from gumbel_sketch.paper.base import PaperSketch
-from gumbel_sketch.paper.variates import KEYS, Hashes, Integers, bucket_of, drawn, mix
+from gumbel_sketch.paper.variates import KEYS, Hashes, Integers, drawn, mix
 
 # So many hashes at a time stay in the processor's cache.
 _BLOCK = 2**14
@@ -42,11 +42,6 @@ class Bucketed(PaperSketch):
     """Stochastic averaging: the hash picks one register, at O(1) operations for each value."""
 
     _DEFAULT_BUCKETS = 4096
-
-    def add(self, value: object) -> None:
-        """Add one value. A missing one is skipped."""
-        hashes = present_hashes(_kernel.hash_objects(iter([value]), 1, 0, self.seed))
-        self._keep(bucket_of(hashes, self._k), hashes)
 
     def _raise_maxima(self, column: _kernel.Column, maxima: Hashes) -> None:
         column.raise_maxima(maxima)

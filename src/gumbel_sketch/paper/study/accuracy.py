@@ -65,7 +65,8 @@ def section(found: Sweep) -> Section:
     caption = (
         f"k = {K}, {len(found[SKETCH]):,} trials. Dashed lines are simulated. Lines that leave "
         "the top belong to sketches that read about k, or 0.4 k for LogLog, when empty. "
-        "The minimum-value estimator all but coincides with Algorithm 3."
+        "Some lines hide others: the minimum-value estimator all but coincides with Algorithm 3, "
+        "and in bias so do Algorithms 2 and 5, and 4 and 6."
     )
     return Section(
         "Bias and error",

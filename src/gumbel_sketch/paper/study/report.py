@@ -42,7 +42,8 @@ _METHOD = (
     "hashes the integers from 0 to n - 1 under its own seed, with the classes in "
     "gumbel_sketch.paper. What is labelled simulated instead draws each register's largest hash "
     "from its exact distribution. ± is one standard error. Algorithms 1 and 2 are the geometric "
-    "ones, 3 and 4 their harmonic forms, and 5 and 6 the shift-rounded pair."
+    "ones, 3 and 4 their harmonic forms, and 5 and 6 the shift-rounded pair; in the paper's "
+    "order of appearance, these come as 1, 2, 5, 3, 4, 6."
 )
 _QUICK = "This is a quick run, with few trials: expect noise."
 _STYLE = """

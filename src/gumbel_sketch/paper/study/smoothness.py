@@ -111,13 +111,14 @@ def section(trials: Trials) -> Section:
     caption = (
         f"k = {_K}. Lines are exact; note the scales. Dots are from {len(changes['plain']):,} "
         "trials on hashed values: Averaged(step=2), and Averaged's registers shift-rounded to "
-        "the same step, each against the unrounded registers of the same stream."
+        "the same step, each against the unrounded registers of the same stream. A trial's "
+        "sketches grow from dot to dot, so neighbouring dots err together."
     )
     return Section(
         "Smoother behaviour",
         "Rounding every register to the same grid, as LogLog and HyperLogLog do with a step of "
-        "ln 2, leaves a bias that repeats with ln n. Shift-rounding removes it at any step. At "
-        "the paper's step of 1 the wave is already far below the sampling error. Rounding's "
+        "ln 2, leaves a bias that repeats with ln n. Random shifts average it away, at any step. "
+        "At the paper's step of 1 the wave is already far below the sampling error. Rounding's "
         "constant factor is divided out here.",
         [
             Plot("smoothness", caption, figure),
