@@ -20,6 +20,8 @@ FIGURES = ("estimate", "low", "high")
 SKETCH = "sketch"
 # A host's own GROUP BY has no limit but memory.
 NO_GROUP_LIMIT = 2**32 - 1
+# The hosts' types for a column itself.
+_NOT_NAMES = ("Series", "Expr", "Expression", "Column")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,11 +76,15 @@ class Layout:
 
 
 def _find(known: list[Any], wanted: object) -> list[Any]:
-    is_many = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-    names = [] if wanted is None else list(wanted) if is_many else [wanted]  # type: ignore[call-overload]
+    # A Series would otherwise pass for a list of names.
+    if (kind := type(wanted).__name__) in _NOT_NAMES:
+        raise TypeError(f"give columns by name, not as a {kind} object")
+    names = [] if wanted is None else [wanted]
+    if isinstance(wanted, Iterable) and not isinstance(wanted, str):
+        names = list(wanted)
     for name in names:
-        if not isinstance(name, str | int | float | tuple) and not hasattr(name, "item"):
-            raise TypeError(f"give columns by name, not as a {type(name).__name__}")
+        if (kind := type(name).__name__) in _NOT_NAMES:
+            raise TypeError(f"give columns by name, not as {kind} objects")
         if name not in known:
             spelled = [str(column) for column in known]
             close = difflib.get_close_matches(str(name), spelled, 1)

@@ -34,7 +34,7 @@ def merged(layout: Layout, keys: Sequence[Any], sketches: Any, as_objects: bool 
             add_rows(groups, keys, pa.nulls(len(sketches)), 1)
         distinct = key_columns(groups, groups.to_table(), len(keys), as_objects)
         # Matching by hash applies the value rules, which no host's own comparison does.
-        found = pc.index_in(_hashes(keys), _hashes(distinct))
+        found = pc.index_in(row_hashes(keys), row_hashes(distinct))
         numbers, count = found.to_numpy().astype(np.int64), len(groups)
     with blaming(f"column {layout.values[0]!r}"):
         table = _stored.unions(sketches, numbers, count)
@@ -42,7 +42,7 @@ def merged(layout: Layout, keys: Sequence[Any], sketches: Any, as_objects: bool 
     return result | {name: table[name] for name in table.column_names}
 
 
-def _hashes(keys: Sequence[Any]) -> pa.Array:
+def row_hashes(keys: Sequence[Any]) -> pa.Array:
     rows = aligned([columns(key, 0) for key in keys])
     return pa.array(np.frombuffer(b"".join(together(row, 0).hashes() for row in rows), np.uint64))
 

@@ -1,5 +1,6 @@
 """To and from pandas, for both it and Dask."""
 
+import contextlib
 from typing import Any
 
 import pandas as pd
@@ -70,5 +71,9 @@ def _series(column: Any, dtype: Any) -> "pd.Series[Any]":
         # Without this, one missing key would turn the integers into rounded floats.
         else column.to_pandas(integer_object_nulls=True)
     )
-    typed: pd.Series[Any] = series.astype(dtype)
-    return typed
+    # Dask may declare bool for a key that also has gaps, and astype would make those False.
+    with contextlib.suppress(TypeError, ValueError):
+        typed: pd.Series[Any] = series.astype(dtype)
+        if _merging.row_hashes([typed]).equals(_merging.row_hashes([column])):
+            return typed
+    return series.astype(object)

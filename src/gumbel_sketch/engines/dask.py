@@ -19,7 +19,7 @@ with needs("dask", "dask[array,dataframe]>=2025.1"):
     from dask import config
     from dask.delayed import delayed
 
-    from gumbel_sketch.engines import _pandas_frames
+    from gumbel_sketch.engines import _dask_checks, _pandas_frames
 
 __all__ = ["count_distinct", "estimate", "merge", "sketch"]
 
@@ -108,6 +108,8 @@ def _value_parts(data: Any) -> list[Any]:
     kind = type(data)
     if not issubclass(kind, dd.Series | da.Array | db.Bag):
         raise TypeError(f"expected a Dask DataFrame, Series, array or bag, not a {kind.__name__}")
+    if issubclass(kind, dd.Series):
+        return _checked_parts(data)
     parts = data.to_delayed()
     return list(parts.flat if isinstance(data, da.Array) else parts)
 
@@ -120,7 +122,13 @@ def _sketch_part(values: Any, buckets: int, seed: int) -> Sketch:
 
 def _frame_parts(frame: Any, layout: Layout) -> list[Any]:
     # Selecting first lets Dask leave the other columns unread.
-    return list(frame[layout.needed].to_delayed())
+    return _checked_parts(frame[layout.needed])
+
+
+def _checked_parts(data: Any) -> list[Any]:
+    _dask_checks.warn_of_text(data)
+    check = functools.partial(_dask_checks.unrounded, declared=data._meta)
+    return [_task(check, part) for part in data.to_delayed()]
 
 
 def _key_dtypes(layout: Layout, frame: Any) -> list[Any]:
