@@ -51,9 +51,13 @@ public:
         write((value << 1 | 1) << zeros, static_cast<unsigned>(zeros) + 1 + count);
     }
 
-    void write_gamma(uint64_t number) {
-        const unsigned bits = std::bit_width(number) - 1;
-        write_after_unary(bits, number & low_bits(bits), bits);
+    // Neighbouring planes have counts of nearly one length, so only the change in length is
+    // written.
+    void write_count(uint64_t count, uint64_t previous) {
+        const int length = static_cast<int>(std::bit_width(count));
+        const int change = length - static_cast<int>(std::bit_width(previous));
+        const unsigned bits = std::max(length - 1, 0);
+        write_after_unary(change >= 0 ? 2 * change : -2 * change - 1, count & low_bits(bits), bits);
     }
 
     void write_golomb(uint32_t gap, const Golomb& code) {
@@ -89,10 +93,11 @@ public:
         return zeros + std::countr_zero(window);
     }
 
-    uint64_t read_gamma() {
-        const uint64_t bits = read_unary();
-        if (bits > 31) damaged("a plane's count is too large");
-        return uint64_t{1} << bits | read(static_cast<unsigned>(bits));
+    uint64_t read_count(uint64_t previous) {
+        const uint64_t code = read_unary();
+        const uint64_t length = std::bit_width(previous) + (code & 1 ? ~(code >> 1) : code >> 1);
+        if (length > 31) damaged("a plane's count is out of range");
+        return length ? uint64_t{1} << (length - 1) | read(static_cast<unsigned>(length - 1)) : 0;
     }
 
     uint64_t read_golomb(const Golomb& code) {

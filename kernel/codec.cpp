@@ -1,5 +1,7 @@
 #include "codec.hpp"
 
+#include <utility>
+
 #include "bits.hpp"
 
 namespace gumbel {
@@ -28,17 +30,18 @@ std::string write_planes(const PlaneCounts& counts, unsigned plane_bits, auto fo
     for (unsigned plane = first; plane < end; ++plane) {
         const uint64_t count = listing_of(counts[plane], size).count;
         // The quotients add up to less than 3 (count + 1).
-        most_bits += 64 + (count + 1) * (plane_bits + 6 - std::bit_width(count));
+        most_bits += 96 + (count + 1) * (plane_bits + 6 - std::bit_width(count));
     }
     std::string body(most_bits / 8 + 16, '\0');
     const char* body_end = dispatch([&](auto) {
         BitWriter writer(body.data());
         writer.write(first, 8);
         writer.write(end - first, 8);
+        uint64_t previous = 0;
         for (unsigned plane = first; plane < end; ++plane) {
             const Listing listing = listing_of(counts[plane], size);
             writer.write(listing.is_of_unset, 1);
-            writer.write_gamma(listing.count + 1);
+            writer.write_count(listing.count, std::exchange(previous, listing.count));
             if (listing.count == 0) continue;
             const Golomb code(size, listing.count);
             uint64_t next = 0;
@@ -86,9 +89,10 @@ void read_planes(std::string_view body, unsigned plane_bits, auto open_plane) {
         const auto end = static_cast<unsigned>(first + reader.read(8));
         if (end > plane_count) damaged("it has too many planes");
         for (unsigned plane = 0; plane < first; ++plane) open_plane(plane, Listing{0, true});
+        uint64_t count = 0;
         for (unsigned plane = first; plane < end; ++plane) {
             const bool is_of_unset = reader.read(1);
-            const uint64_t count = reader.read_gamma() - 1;
+            count = reader.read_count(count);
             if (count + is_of_unset > size / 2) damaged("a plane lists its commoner bits");
             if (count == 0 && plane == (is_of_unset ? first : end - 1))
                 damaged("it lists a plane that should be left out");

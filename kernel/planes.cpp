@@ -13,39 +13,51 @@ constexpr size_t max_strip_words = (size_t{1} << max_strip_bits) / 64;
 
 }  // namespace
 
-Strip::Strip(const uint64_t* words, uint32_t width, uint32_t count) : width_(width), count_(count) {
+Strip::Strip(const uint64_t* words, unsigned bits, uint32_t count) : count_(count), bits_(bits) {
     allocate();
     if (!data_) return;
-    uint16_t* next = data_.get();
+    uint16_t* next = data_;
     if (is_bitmap()) {
-        std::memcpy(next, words, width / 8);
+        std::memcpy(next, words, width() / 8);
     } else {
-        for_each_bit(words, width / 64, lists_set() ? 0 : UINT64_MAX,
+        for_each_bit(words, width() / 64, lists_set() ? 0 : UINT64_MAX,
                      [&](size_t position) { *next++ = static_cast<uint16_t>(position); });
     }
 }
 
-Strip::Strip(const Strip& other) : width_(other.width_), count_(other.count_) {
+Strip::Strip(const Strip& other) : count_(other.count_), bits_(other.bits_) {
     allocate();
-    if (data_) std::memcpy(data_.get(), other.data_.get(), heap_bytes());
+    if (data_) std::memcpy(data_, other.data_, heap_bytes());
+}
+
+// `other` is left with the old data, to free.
+Strip& Strip::operator=(Strip&& other) noexcept {
+    uint16_t* old = data_;
+    data_ = other.data_;
+    count_ = other.count_;
+    other.data_ = old;
+    return *this;
 }
 
 // Lists grow and shrink four positions at a time.
 size_t Strip::heap_bytes() const {
-    return is_bitmap() ? width_ / 8 : (std::min(count_, width_ - count_) + 3) / 4 * 8;
+    return is_bitmap() ? width() / 8 : (std::min(count(), width() - count_) + 3) / 4 * 8;
 }
 
 void Strip::allocate() {
-    if (heap_bytes() == 0) return data_.reset();
-    void* moved = std::realloc(data_.get(), heap_bytes());
+    if (heap_bytes() == 0) {
+        std::free(data_);
+        data_ = nullptr;
+        return;
+    }
+    void* moved = std::realloc(data_, heap_bytes());
     if (!moved) throw std::bad_alloc();
-    (void)data_.release();
-    data_.reset(static_cast<uint16_t*>(moved));
+    data_ = static_cast<uint16_t*>(moved);
 }
 
 void Strip::insert_listed(uint32_t position) {
-    const size_t size = std::min(count_, width_ - count_);
-    uint16_t* list = data_.get();
+    const size_t size = std::min(count(), width() - count_);
+    uint16_t* list = data_;
     const size_t at = std::lower_bound(list, list + size, position) - list;
     const bool is_listed = at < size && list[at] == position;
     if (is_listed == lists_set()) return;
@@ -53,16 +65,16 @@ void Strip::insert_listed(uint32_t position) {
         std::copy(list + at + 1, list + size, list + at);
         ++count_;
         if (size % 4 == 1) allocate();
-    } else if (size + 1 == width_ / 16) {
+    } else if (size + 1 == width() / 16) {
         uint64_t words[max_strip_words];
-        std::fill_n(words, width_ / 64, 0);
+        std::fill_n(words, width() / 64, 0);
         or_into(words);
         words[position >> 6] |= uint64_t{1} << (position & 63);
-        *this = Strip(words, width_, count_ + 1);
+        *this = Strip(words, bits_, count_ + 1);
     } else {
         ++count_;
         if (size % 4 == 0) allocate();
-        list = data_.get();
+        list = data_;
         std::copy_backward(list + at, list + size, list + size + 1);
         list[at] = static_cast<uint16_t>(position);
     }
@@ -71,13 +83,13 @@ void Strip::insert_listed(uint32_t position) {
 // The data is still a bitmap, but the count now calls for a list.
 void Strip::relist() {
     uint64_t words[max_strip_words];
-    std::memcpy(words, data_.get(), width_ / 8);
-    *this = Strip(words, width_, count_);
+    std::memcpy(words, data_, width() / 8);
+    *this = Strip(words, bits_, count_);
 }
 
 void Strip::or_into(uint64_t* words) const {
-    const size_t size = width_ / 64;
-    const uint16_t* data = data_.get();
+    const size_t size = width() / 64;
+    const uint16_t* data = data_;
     if (is_bitmap()) {
         for (size_t i = 0; i < size; ++i) words[i] |= load<uint64_t>(data, i);
     } else if (lists_set()) {
@@ -85,7 +97,7 @@ void Strip::or_into(uint64_t* words) const {
     } else {
         uint64_t unset[max_strip_words];
         std::fill_n(unset, size, 0);
-        for (size_t i = 0; i < width_ - count_; ++i)
+        for (size_t i = 0; i < width() - count_; ++i)
             unset[data[i] >> 6] |= uint64_t{1} << (data[i] & 63);
         for (size_t i = 0; i < size; ++i) words[i] |= ~unset[i];
     }
@@ -102,12 +114,12 @@ Planes::Planes(const Matrix& matrix)
     while (full_strips_ < counts.size() && counts[full_strips_] == strip_width()) ++full_strips_;
     strips_.reserve(counts.size() - full_strips_);
     for (size_t i = full_strips_; i < counts.size(); ++i)
-        strips_.emplace_back(words + i * size, strip_width(), counts[i]);
+        strips_.emplace_back(words + i * size, strip_bits_, counts[i]);
 }
 
 void Planes::grow(size_t size) {
     strips_.reserve(size);
-    while (strips_.size() < size) strips_.emplace_back(strip_width());
+    while (strips_.size() < size) strips_.emplace_back(strip_bits_);
 }
 
 void Planes::drop_full_strips() {

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstdlib>
-#include <memory>
 #include <vector>
 
 #include "matrix.hpp"
@@ -11,16 +10,19 @@ namespace gumbel {
 
 // Up to 2^16 neighbouring cells of one plane, held as the smallest of a list of the set positions,
 // a list of the unset ones, and a bitmap. The count alone says which.
+// Packed into 12 bytes, since a sketch has some fifty of these.
+#pragma pack(push, 4)
 class Strip {
 public:
-    explicit Strip(uint32_t width) : width_(width) {}
-    Strip(const uint64_t* words, uint32_t width, uint32_t count);
+    explicit Strip(unsigned bits) : bits_(bits) {}
+    Strip(const uint64_t* words, unsigned bits, uint32_t count);
     Strip(const Strip& other);
-    Strip(Strip&&) = default;
-    Strip& operator=(Strip&&) = default;
+    Strip(Strip&& other) noexcept : bits_(other.bits_) { *this = std::move(other); }
+    Strip& operator=(Strip&& other) noexcept;
+    ~Strip() { std::free(data_); }
 
     uint32_t count() const { return count_; }
-    bool is_full() const { return count_ == width_; }
+    bool is_full() const { return count_ == width(); }
     size_t heap_bytes() const;
 
     void insert(uint32_t position) {
@@ -34,21 +36,19 @@ public:
     void or_into(uint64_t* words) const;
 
 private:
-    struct Free {
-        void operator()(uint16_t* data) const { std::free(data); }
-    };
-
-    bool lists_set() const { return count_ < width_ / 16; }
-    bool lists_unset() const { return width_ - count_ < width_ / 16; }
+    uint32_t width() const { return uint32_t{1} << bits_; }
+    bool lists_set() const { return count_ < width() / 16; }
+    bool lists_unset() const { return width() - count_ < width() / 16; }
     bool is_bitmap() const { return !lists_set() && !lists_unset(); }
     void allocate();
     void insert_listed(uint32_t position);
     void relist();
 
-    std::unique_ptr<uint16_t[], Free> data_;
-    uint32_t width_;
-    uint32_t count_ = 0;
+    uint16_t* data_ = nullptr;
+    uint32_t count_ : 24 = 0;
+    uint32_t bits_ : 8;
 };
+#pragma pack(pop)
 
 using PlaneCounts = std::array<uint32_t, plane_count>;
 

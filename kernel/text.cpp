@@ -33,6 +33,11 @@ GUMBEL_NOINLINE std::string undouble(std::string_view field, char quote) {
     return plain;
 }
 
+// 0x1A is the end-of-file mark that DOS programs leave.
+GUMBEL_NOINLINE bool is_blank(std::string_view field) {
+    return field.find_first_not_of(" \t\x1A") == field.npos;
+}
+
 void split_lines(std::string_view text, bool raw, Fields& fields, Split& result) {
     dispatch([&, text, raw]<class Path>(Path) {
         const char other = raw ? '\n' : '\r';
@@ -42,16 +47,14 @@ void split_lines(std::string_view text, bool raw, Fields& fields, Split& result)
         for (const size_t capacity = fields.capacity; rows < capacity && start < text.size();) {
             const size_t end = marks.next();
             spans[rows] = {text.data() + start, end - start};
-            rows += raw || end > start;
+            const bool may_be_blank = end > start && static_cast<uint8_t>(text[end - 1]) <= ' ';
+            rows += raw ||
+                    (end > start && !(may_be_blank && is_blank(text.substr(start, end - start))));
             start = end + 1;
         }
         fields.rows = rows;
         result.end = std::min(start, text.size());
     });
-}
-
-GUMBEL_NOINLINE bool is_blank(std::string_view field) {
-    return field.find_first_not_of(" \t\x1A") == field.npos;
 }
 
 // Files joined end to end repeat their header, perhaps after a byte-order mark.

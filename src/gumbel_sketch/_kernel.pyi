@@ -1,6 +1,6 @@
 """The C++ kernel: the loops over every value or cell. Private to the package.
 
-A `Buffer` is any contiguous object with the buffer protocol. A `format` is an Arrow C format string.
+A `Buffer` is any contiguous object with the buffer protocol. A `format` is an Arrow format string.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -15,7 +15,7 @@ from gumbel_sketch import _kernel, settings, storage, workers
 from gumbel_sketch.columns import aligned, columns, object_keys
 from gumbel_sketch.errors import SketchError
 from gumbel_sketch.groups import arrow
-from gumbel_sketch.groups.keys import Key, key_sources
+from gumbel_sketch.groups.keys import Key, is_unnamed, key_sources
 from gumbel_sketch.groups.table import GroupTable
 from gumbel_sketch.sketch import Sketch
 
@@ -89,8 +89,8 @@ class GroupedSketch:
 
         pieces = aligned([*streams, columns(values, self.seed)], _PIECE)
         workers.run(pieces, add, workers.thread_count(threads))
-        # An empty list does not show how many key columns it would have had.
-        if len(added) or (not self._table.keys and not isinstance(keys, list | tuple)):
+        # Empty keys with no names may not show how many columns they would have had.
+        if len(added) or (not self._table.keys and not is_unnamed(described)):
             self._merge(added, is_spare=True)
 
     def _merge(self, other: GroupTable, is_spare: bool = False) -> None:

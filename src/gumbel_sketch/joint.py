@@ -122,23 +122,28 @@ class JointModel:
             sizes *= value / union
             slope = np.ones(3)
         else:
-            sizes[_INDEX[part]] = value
+            # The sizes of A and B are well known, so what one part gains comes from the others.
+            trade = np.array([1, 1, -1]) * (-1 if part == "both" else 1)
+            sizes += trade * (value - sizes[_INDEX[part]])
             slope = np.eye(3)[_INDEX[part]]
         return math.sqrt(max(slope @ self._covariance(sizes) @ slope, 0))
 
     def interval(self, part: str, confidence: float) -> tuple[float, float]:
-        """Each bound lies z of its own standard errors from the estimate.
+        """Each bound lies z standard errors away: the estimate's or its own, whichever is larger.
 
-        The estimate's standard error would not do: it vanishes when no cell tells A from B.
+        The estimate's alone would not do: it vanishes when no cell tells A from B.
         """
         union = self.sizes.sum()
         values = {"union": union, "jaccard": self.sizes[2] / union}
         value = float(values[part] if part in values else self.sizes[_INDEX[part]])
         z = estimate.normal_quantile(confidence)
         low = high = value
-        for _ in range(12):
-            low = max(value - z * self._standard_error(part, low), 0)
-            high = value + z * self._standard_error(part, high)
+        for _ in range(20):
+            before = high - low
+            low = max(min(low, value - z * self._standard_error(part, low)), 0)
+            high = max(high, value + z * self._standard_error(part, high))
+            if high - low <= before * 1.01:
+                break
         for name, count in zip(("only_a", "only_b"), self.known, strict=True):
             if count is not None and part in (name, "both"):
                 high = min(high, count)

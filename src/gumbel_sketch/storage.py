@@ -7,7 +7,7 @@ import stat
 from collections.abc import Callable, Iterator
 from typing import BinaryIO, TypeVar
 
-from gumbel_sketch.errors import SketchError
+from gumbel_sketch.errors import FormatError, MergeError
 
 StrPath = str | os.PathLike[str]
 T = TypeVar("T")
@@ -93,5 +93,5 @@ def load(path: StrPath, from_bytes: Callable[[bytes], T]) -> T:
         data = file.read()
     try:
         return from_bytes(data)
-    except SketchError as error:
-        raise SketchError(f"{os.fspath(path)}: {error}") from None
+    except (FormatError, MergeError) as error:
+        raise type(error)(f"{os.fspath(path)}: {error}") from None

@@ -1,7 +1,9 @@
 """Key columns: what is known of each, and how a caller's keys are found."""
 
 import dataclasses
-from collections.abc import Mapping
+import itertools
+import operator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from gumbel_sketch.columns import is_table, named_columns
@@ -74,11 +76,21 @@ def _unnamed_columns(keys: Any) -> list[Any]:
         return list(keys.T)
     if _is_column(keys) or isinstance(keys, str | bytes) or not hasattr(keys, "__iter__"):
         return [keys]
-    items = keys if isinstance(keys, list | tuple) else list(keys)
-    if items and isinstance(items[0], tuple):
-        if set(map(type, items)) & {str, bytes} or len(set(map(len, items))) > 1:
-            raise ValueError("keys that are tuples must all be tuples of one length")
-        return list(zip(*items, strict=True))
-    if items and all(_is_column(item) or isinstance(item, list | range) for item in items):
+    items = iter(keys)
+    head = list(itertools.islice(items, 1))
+    items = itertools.chain(head, items)
+    if head and isinstance(head[0], tuple):
+        width = len(head[0])
+        # The columns are read side by side, so tee holds only one piece of the rows at a time.
+        copies = itertools.tee(_checked_rows(items, width), width)
+        return [map(operator.itemgetter(index), rows) for index, rows in enumerate(copies)]
+    if head and (_is_column(head[0]) or isinstance(head[0], list | range)):
         return list(items)
     return [items]
+
+
+def _checked_rows(rows: Iterator[object], width: int) -> Iterator[tuple[object, ...]]:
+    for position, row in enumerate(rows):
+        if not isinstance(row, tuple) or len(row) != width:
+            raise ValueError(f"position {position}: keys must all be tuples of one length, {width}")
+        yield row

@@ -79,6 +79,8 @@ class Table(abc.ABC):
     is_lines = False
     # For such a table, once it has been read: the wanted columns that never did.
     absent: Sequence[str] = ()
+    # And those that seemed to be columns, but were only ever null or an object.
+    hollow: Sequence[str] = ()
     # Columns that can be asked for, but whose parts `columns` lists in their place.
     branches: Sequence[str] = ()
 

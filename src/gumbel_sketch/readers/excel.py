@@ -70,6 +70,8 @@ class ExcelTable(Table):
         given = sample[found.row] if found.is_present else [""] * len(rows[0])
         while not given[-1] and all(row[len(given) - 1] == "" for row in self._rows):
             given.pop()
+        if self._rows and str(self._rows[-1][0]).casefold() in ("total", "grand total"):
+            request.report.note(name, text.TOTAL_NOTE)
         super().__init__(name, names.unique_names(given, name, request.report))
 
     def jobs(self, wanted: Sequence[str], counted: Sequence[str] | None) -> Iterator[Job]:

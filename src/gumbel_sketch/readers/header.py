@@ -107,7 +107,18 @@ def recurs(row: Row, below: Sequence[Row]) -> bool:
 def repeats_a_shape(row: Row, below: Sequence[Row]) -> bool:
     """Whether the row is like those beneath it, as "u17" is like "u204"."""
     shapes = [[re.sub(r"\d+", "0", field[:100]) for field in r[:100]] for r in [row, *below[:50]]]
-    return recurs(row, below) or ("0" in "".join(shapes[0]) and shapes[0] in shapes[1:])
+    numbered = [(index, shape) for index, shape in enumerate(shapes[0]) if "0" in shape]
+    is_alike = any(other[i : i + 1] == [shape] for i, shape in numbered for other in shapes[1:])
+    return is_alike or recurs(row, below)
+
+
+def _spans_columns(row: Row, below: Sequence[Row]) -> bool:
+    """Whether this row's few labels stand over groups of columns that the next row names."""
+    gaps = [index for index, field in enumerate(row) if not field.strip()]
+    names = below[0]
+    if len(gaps) < 2 or len(names) != len(row) or not all(map(str.strip, names)):
+        return False
+    return looks_like_names(names) and heads_its_columns(names, below[1:])
 
 
 def _below_title(rows: Sequence[Row], filled: list[int], names: Sequence[str]) -> int:
@@ -122,6 +133,8 @@ def _below_title(rows: Sequence[Row], filled: list[int], names: Sequence[str]) -
         is_comment = row[0].startswith("# ") and used_width(row) != usual
         if is_comment or used_width(row) < usual:
             continue
+        if not above and below and _spans_columns(row, below):
+            return index + 1
         if not above:
             # In a single column, only a gap and a change from words to digits mark a title.
             if usual == 1 and len(early) > 2 and early[1] > index + 1 and " " in row[0].strip():

@@ -44,10 +44,12 @@ class JsonTable(Table):
         leaves = dict.fromkeys(wanted)
         # A field is only reported once it has been seen, so that a misspelt one can be told.
         seen: set[str] = set()
+        filled: set[str] = set()
+        branches: dict[str, None] = {}
         for records in self._batches:
             if counted is None:
                 for record in records:
-                    _find_paths(record, "", leaves, {})
+                    _find_paths(record, "", leaves, branches)
                 if len(leaves) > MAX_FIELDS:
                     cause = (
                         f"there are more than {MAX_FIELDS:,} fields; name those to count with -c"
@@ -64,8 +66,11 @@ class JsonTable(Table):
                         seen.add(path)
                     values = _column(part, path, keep_objects=counted is not None)
                     batch[path] = object_keys(values, self._seed)
+                    if batch[path].format != "n":
+                        filled.add(path)
                 yield [batch]
         self.absent = [path for path in wanted if path not in seen]
+        self.hollow = [path for path in branches if path not in filled]
 
 
 def _is_line_by_line(head: bytes) -> bool:

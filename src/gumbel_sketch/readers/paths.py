@@ -59,8 +59,13 @@ def _matches(pattern: str) -> list[str]:
         os.stat(pattern)
     import glob
 
-    found = glob.glob(pattern, recursive=True)
-    found = sorted(path for path in found if not is_passed_over(os.path.basename(path)))
+    # What the pattern spells out is wanted, even if a wildcard would pass over it.
+    spelled = set(pattern.split(os.sep))
+    found = [
+        path
+        for path in sorted(glob.glob(pattern, recursive=True))
+        if not any(map(is_passed_over, set(path.split(os.sep)) - spelled))
+    ]
     if not found:
         raise DataError(f"{pattern}: no such file, and none matches it as a pattern")
     return found

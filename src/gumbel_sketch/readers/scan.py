@@ -88,6 +88,7 @@ class Scan:
                     self.watch = TypeWatch()
                 if not table.columns and not table.is_open_ended:
                     continue
+                known = set(self._labels)
                 plan = self._plan(table, item)
                 needed = dict.fromkeys([*plan.keys, *plan.labels])
                 # Some column must be read, if only to learn how many rows there are.
@@ -99,6 +100,9 @@ class Scan:
                     is_filled = True
                     yield plan, job
                 self._filled_tables += is_filled
+                for name in table.hollow:
+                    if name in plan.labels and plan.labels[name] not in known:
+                        del self._labels[plan.labels[name]]
                 for name in table.absent if is_filled else ():
                     self._absent.setdefault(name, []).append(table)
 

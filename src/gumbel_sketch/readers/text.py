@@ -14,6 +14,8 @@ SAMPLE_BYTES = 2**16
 # Texts that programs write for a missing value. They may also be real: NA is Namibia.
 MARKERS = ("NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "None", "\\N")
 
+TOTAL_NOTE = "the last row looks like a total, and is counted like the others"
+_TOTAL_ROW = rb'[\r\n]"?(grand )?totals?:?"?[,;|\t][^\r\n]*\s*\Z'
 _QUOTE_ADVICE = "if quotes are plain text, give --quote none"
 _FLAWS = {
     1: "the row has {fields} fields, but the table has {width}; check --delimiter, and --trim "
@@ -77,6 +79,7 @@ class TextTable(Table):
         layout = _kernel.Layout(len(self.columns), indices, skip, self._header, markers)
         found = [self.columns[index] for index in indices]
         watched = chosen if counted is None else set(counted)
+        tail = b""
         for block in blocks.blocks(self._decoder, self._dialect, self._request, self._line):
             batches = self._batches(block, layout, found, watched, markers)
             # Blocks that have grown to hold a huge record must not pile up in a queue.
@@ -84,6 +87,9 @@ class TextTable(Table):
                 yield from ([batch] for batch in batches)
             else:
                 yield batches
+            tail = bytes(block.text[-1000:])
+        if not self.is_lines and re.search(_TOTAL_ROW, tail, re.IGNORECASE):
+            self._request.report.note(self.name, TOTAL_NOTE)
 
     def _batches(
         self,

@@ -1,0 +1,148 @@
+"""The command's speed and memory, as whole processes, beside Polars, DuckDB and sort."""
+
+import io
+import statistics
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+import data
+import polars as pl
+from measure import (
+    RACE_HEADER,
+    Process,
+    Race,
+    duration,
+    expect_near,
+    in_turn,
+    print_table,
+    run_process,
+)
+
+GUMBEL = Path(sys.executable).with_name("gumbel")
+Commands = Mapping[str, Sequence[object]]
+
+
+def ours(*words: object) -> Commands:
+    return {"ours": [GUMBEL, "count", *words], "ours/1": [GUMBEL, "count", *words, "--threads", 1]}
+
+
+def _duckdb(query: str) -> Commands:
+    copy = f"copy ({query}) to '/dev/stdout' (format csv, use_tmp_file false)"
+    script = f"import duckdb; duckdb.execute('set enable_progress_bar = false'); duckdb.execute({copy!r})"
+    return {"DuckDB": [sys.executable, "-c", script]}
+
+
+def _polars(query: str) -> Commands:
+    script = "import polars as pl, sys; sys.stdout.write(pl.{}.collect(engine={!r}).write_csv())"
+    return {
+        f"Polars/{engine}": [sys.executable, "-c", script.format(query, engine)]
+        for engine in ("in-memory", "streaming")
+    }
+
+
+def measured(
+    commands: Commands, check: Callable[[str, str], None], rounds: int = 5
+) -> dict[str, Process]:
+    """For each command, its median time and its largest peak."""
+    runs = in_turn({name: partial(run_process, words) for name, words in commands.items()}, rounds)
+    for name, done in runs.items():
+        for process in done:
+            check(name, process.output)
+    return {
+        name: Process(
+            statistics.median(p.seconds for p in done), max(p.megabytes for p in done), ""
+        )
+        for name, done in runs.items()
+    }
+
+
+def one_count(exact: int) -> Callable[[str, str], None]:
+    def check(name: str, output: str) -> None:
+        if name != "limit":
+            expect_near(name, float(output.split()[-1]), exact)
+
+    return check
+
+
+def group_counts(exact: pl.DataFrame) -> Callable[[str, str], None]:
+    """`exact` has a key, and then its count as "exact"."""
+
+    def check(name: str, output: str) -> None:
+        joined = exact.join(pl.read_csv(io.StringIO(output)), on=exact.columns[0])
+        assert len(joined) == len(exact), f"{name} left out some groups"
+        misses = (joined["estimate"] / joined["exact"] - 1).abs()
+        # Among so many of a coarse peer's estimates, a few are bound to be far out.
+        worst = misses.max() if name.startswith("ours") else misses.mean()
+        expect_near(name, 1 + float(str(worst)), 1)
+
+    return check
+
+
+def _contests() -> Iterator[tuple[str, dict[str, Process], float]]:
+    lines, csv, parquet = data.lines_file(), data.visits_csv(), data.visits_parquet()
+    as_lines = "header = false, columns = {'x': 'varchar'}, quote = '', auto_detect = false"
+    commands = {
+        **ours(lines),
+        **_duckdb(f"select approx_count_distinct(x) from read_csv('{lines}', {as_lines})"),
+        "sort": ["sh", "-c", 'LC_ALL=C sort -u "$0" | wc -l', lines],
+        "limit": ["wc", "-l", lines],
+    }
+    results = measured(commands, one_count(data.ROWS // 2))
+    work = f"10M lines, {lines.stat().st_size / 1e6:.0f} MB"
+    yield work, {name: result for name, result in results.items() if name != "sort"}, 3
+    yield (
+        "the same lines, beside `sort -u`",
+        {n: results[n] for n in ("ours", "ours/1", "sort")},
+        20,
+    )
+
+    for work, path, scan, target in [
+        (f"one column of a {csv.stat().st_size / 1e6:.0f} MB CSV", csv, "scan_csv", 1.25),
+        ("one string column as Parquet", parquet, "scan_parquet", 0.9),
+    ]:
+        commands = {
+            **ours(path, "-c", "user"),
+            **_polars(f"{scan}({str(path)!r}).select(pl.col('user').approx_n_unique())"),
+            **_duckdb(f"""select approx_count_distinct("user") from '{path}'"""),
+        }
+        yield work, measured(commands, one_count(2_000_000)), target
+
+    for key, target in [("country", 0.8), ("page", 1.2)]:
+        exact = (
+            pl.scan_parquet(parquet).group_by(key).agg(exact=pl.col("user").n_unique()).collect()
+        )
+        count = "estimate=pl.col('user').approx_n_unique()"
+        commands = {
+            **ours(parquet, "-c", "user", "--by", key),
+            **_polars(f"scan_parquet({str(parquet)!r}).group_by({key!r}).agg({count})"),
+            **_duckdb(
+                f"""select {key}, approx_count_distinct("user") estimate from '{parquet}' group by 1"""
+            ),
+        }
+        yield (
+            f"that column by {len(exact):,} groups",
+            measured(commands, group_counts(exact)),
+            target,
+        )
+
+
+def main() -> list[Race]:
+    races, rows, limits = [], [], []
+    for work, results, target in _contests():
+        races.append(Race.of(work, {name: r.seconds for name, r in results.items()}, target))
+        fastest = min(
+            (n for n in results if not n.startswith(("ours", "limit"))), key=results.__getitem__
+        )
+        peaks = (f"{results[name].megabytes:,.0f}" for name in ("ours", fastest))
+        rows.append([*races[-1].cells(), " / ".join(peaks)])
+        limits += [results["limit"].seconds] if "limit" in results else []
+    print_table("Whole process", [*RACE_HEADER, "Peak MB, ours / fastest peer"], rows)
+    print(f"\nThe limit: `wc -l` reads the lines in {duration(limits[0])}.")
+    starts = {"ours": [GUMBEL, "count", data.tiny_file()], "limit": [sys.executable, "-c", "pass"]}
+    own, bare = (result.seconds for result in measured(starts, one_count(2), 21).values())
+    print(
+        f"A tiny file takes {duration(own)}, {own / bare:.1f} times a bare `python -c pass` ({duration(bare)})."
+    )
+    return races

@@ -1,0 +1,147 @@
+"""The library's speed, beside Polars, DuckDB and DataSketches in the same process."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import data
+import datasketches
+import duckdb
+import numpy as np
+import polars as pl
+import pyarrow as pa
+from measure import RACE_HEADER, Race, duration, expect_near, medians, print_table
+
+from gumbel_sketch import Sketch, paper
+
+
+def _counted(values: object, threads: int | None) -> float:
+    sketch = Sketch()
+    sketch.update(values, threads)
+    return sketch.estimate()
+
+
+def _column_race(work: str, values: Any, exact: int, target: float) -> Race:
+    series = pl.Series("x", values)
+    query = series.to_frame().lazy().select(pl.col("x").approx_n_unique())
+    database = duckdb.connect()
+    database.from_arrow(pa.table({"x": values})).create("t")
+    calls: dict[str, Callable[[], Any]] = {
+        "ours": lambda: _counted(values, None),
+        "ours/1": lambda: _counted(values, 1),
+        "Polars/eager": series.approx_n_unique,
+        "Polars/streaming": lambda: query.collect(engine="streaming").item(),
+        "DuckDB": lambda: database.sql("select approx_count_distinct(x) from t").fetchall()[0][0],
+    }
+    return Race.of(work, medians(calls, lambda name, n: expect_near(name, n, exact)), target)
+
+
+def _column_races() -> Iterator[Race]:
+    size = 2 * data.ROWS
+    for label, distinct in [("10^4", 10**4), ("10^6", 10**6), ("all", size)]:
+        work = f"20M int64, {label} distinct"
+        yield _column_race(work, data.integers(size, distinct), distinct, 1.3)
+    for label, distinct in [("10^5", 10**5), ("all", data.ROWS)]:
+        values = data.emails(data.integers(data.ROWS, distinct)).to_arrow().cast(pa.string())
+        yield _column_race(f"10M e-mail strings, {label} distinct", values, distinct, 1.3)
+    digits = pa.array(data.integers(data.ROWS, data.ROWS) * 97).cast(pa.string())
+    yield _column_race("10M digit strings", digits, data.ROWS, 0.8)
+
+
+def _one_by_one(add: Callable[[Any], object], estimate: Callable[[], float], values: Any) -> float:
+    for value in values:
+        add(value)
+    return estimate()
+
+
+def _hll_loop(values: list[Any]) -> float:
+    sketch = datasketches.hll_sketch(14, datasketches.tgt_hll_type.HLL_8)
+    return _one_by_one(sketch.update, sketch.get_estimate, values)
+
+
+def _add_loop(values: list[Any]) -> float:
+    sketch = Sketch()
+    return _one_by_one(sketch.add, sketch.estimate, values)
+
+
+def _python_races() -> Iterator[Race]:
+    count = 10**6
+    numbers = data.integers(count, count)
+    texts = data.emails(numbers).to_list()
+    for work, ours, values, target in [
+        ("a list of 1M `str`", lambda values: _counted(values, None), texts, 5),
+        ("`add`, 1M `str`", _add_loop, texts, 1.3),
+        ("`add`, 1M `int`", _add_loop, numbers.tolist(), 1.3),
+    ]:
+        calls = {"ours": partial(ours, values), "DataSketches HLL": partial(_hll_loop, values)}
+        yield Race.of(work, medians(calls, lambda name, n: expect_near(name, n, count)), target)
+
+
+def _cpc_union(sketches: list[Any]) -> Any:
+    union = datasketches.cpc_union(14)
+    for sketch in sketches:
+        union.update(sketch)
+    return union.get_result()
+
+
+def _sketch_races() -> Iterator[Race]:
+    # Each sketch is of 50 neighbouring parts of 20,000 values, since CPC takes values one by one.
+    parts = [range(start, start + 20_000) for start in range(0, 1049 * 20_000, 20_000)]
+    cpc_parts = [datasketches.cpc_sketch(14) for _ in parts]
+    for sketch, part in zip(cpc_parts, parts, strict=True):
+        _one_by_one(sketch.update, sketch.get_estimate, part)
+    theirs = [_cpc_union(cpc_parts[first : first + 50]) for first in range(1000)]
+    ours = [Sketch(np.arange(first * 20_000, first * 20_000 + 10**6)) for first in range(1000)]
+    stored = [sketch.to_bytes() for sketch in ours], [sketch.serialize() for sketch in theirs]
+
+    def race(work: str, calls: list[Callable[[], float]], exact: int, target: float) -> Race:
+        named = dict(zip(["ours", "DataSketches CPC"], calls, strict=True))
+        return Race.of(work, medians(named, lambda name, n: expect_near(name, n, exact)), target)
+
+    read, read_cpc = Sketch.from_bytes, datasketches.cpc_sketch.deserialize
+    unions = [lambda: Sketch.union(ours).estimate(), lambda: _cpc_union(theirs).get_estimate()]
+    yield race("union of 1,000 sketches of 10^6", unions, parts[-1].stop, 2)
+    writes = [
+        lambda: read([sketch.to_bytes() for sketch in ours].pop()).estimate(),
+        lambda: read_cpc([sketch.serialize() for sketch in theirs].pop()).get_estimate(),
+    ]
+    yield race("`to_bytes` of those", writes, 10**6, 0.4)
+    reads = [
+        lambda: [*map(read, stored[0])][-1].estimate(),
+        lambda: [*map(read_cpc, stored[1])][-1].get_estimate(),
+    ]
+    yield race("`from_bytes` of those", reads, 10**6, 0.4)
+
+
+def _paper_rows() -> Iterator[list[str]]:
+    values = data.integers(2 * data.ROWS, 2 * data.ROWS)
+    sample = values[: 10**6].tolist()
+
+    def counted(kind: Any, method: str) -> float:
+        sketch = kind(buckets=16384)
+        sketch.update(values)
+        return float(sketch.estimate(method)) / len(values)
+
+    calls = {
+        "Algorithm 2": partial(counted, paper.Averaged, "geometric"),
+        "Algorithm 4": partial(counted, paper.Averaged, "harmonic"),
+        "Algorithm 5": partial(counted, paper.ShiftRounded, "geometric"),
+        "Algorithm 6": partial(counted, paper.ShiftRounded, "harmonic"),
+        "DataSketches HLL": lambda: _hll_loop(sample) / len(sample),
+    }
+    times = medians(calls, lambda name, share: expect_near(name, share, 1))
+    peer = len(sample) / times.pop("DataSketches HLL")
+    for name, seconds in times.items():
+        rate = len(values) / seconds
+        yield [name, f"{rate / 1e6:.0f}M", f"{peer / 1e6:.1f}M", f"{rate / peer:.0f}x"]
+
+
+def main() -> list[Race]:
+    races = [*_column_races(), *_python_races(), *_sketch_races()]
+    print_table("In memory", RACE_HEADER, map(Race.cells, races))
+    values = data.integers(2 * data.ROWS, 2 * data.ROWS)
+    limit = medians({"sum": values.sum}, lambda name, n: expect_near(name, n, len(values) ** 2 / 2))
+    print(f"\nThe limit: `numpy.sum` reads the 20M int64 in {duration(limit['sum'])}.")
+    header = ["The paper's", "int64 a second", "DataSketches HLL from Python", "Speed-up"]
+    print_table("The paper's algorithms", header, _paper_rows())
+    return races

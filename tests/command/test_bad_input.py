@@ -1,0 +1,211 @@
+"""Bad files and bad usage get one line that names the cause and the place."""
+
+import bz2
+import gzip
+import io
+import lzma
+import random
+import re
+import subprocess
+import zipfile
+
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from support import COMMAND, FLIGHTS
+
+from gumbel_sketch import Sketch
+
+GOOD_ROWS = "".join(f'{n},"x\ny"\n' for n in range(200_000))
+BAD_ROWS = {
+    "wide.csv": ("a,b\n1,2\n3,4,5\n6,7\n", "line 3: the row has 3 fields, but the table has 2", 2),
+    "all-wide.csv": ("a,b\n1,2,3\n4,5,6\n", "line 2: the row has 3 fields", 0),
+    "open.csv": ('a,b\n1,2\n3,"x\n4,5\n6,7\n', "line 3: a quote is opened and never closed", 3),
+    "stray.csv": ('a,b\r\n1,"x\r\n2,y\r\n3,"z"\r\n', "line 2: a quote is left open", 2),
+    "broken.jsonl": ('{"a": 1}\n\n{"a": 2\n{"a": 3}\n', "line 3: broken JSON", 2),
+    "first.jsonl": ('{"a": 1,\n{"a": 3}\n', "line 1: broken JSON", 1),
+    "trailing.jsonl": ('{"a": 1}\n{"a": 2} x\n', "line 2: broken JSON", 1),
+    "deep.jsonl": ('{"a": 1}\n{"a": ' + "[" * 200 + "]" * 200 + "}", "line 2: .*limit of 128", 1),
+    "deeper.jsonl": ('{"a": 1}\n' + '{"a": ' * 10**5, "line 2: .*limit of 128", 1),
+}
+
+
+@pytest.mark.parametrize("name", BAD_ROWS)
+def test_a_bad_row_stops_the_run_unless_it_is_to_be_skipped(gumbel, name):
+    content, cause, remaining = BAD_ROWS[name]
+    gumbel.write(name, content)
+    assert re.search(f"{name}, {cause}.*--skip-bad-rows", gumbel.error("count", name, "-c", "a"))
+    result = gumbel.ok("count", name, "-c", "a", "--skip-bad-rows")
+    assert result.out == f"{remaining}\n"
+    assert f"{'2 rows' if name == 'all-wide.csv' else '1 row'} could not be read" in result.err
+
+
+def test_the_first_bad_line_is_named_however_the_work_is_shared(gumbel):
+    gumbel.write("late.csv", "a,b\n" + GOOD_ROWS + "1,2,3\n" + GOOD_ROWS + "1,2,3,4\n")
+    for threads in ("1", "4"):
+        assert "line 400,002:" in gumbel.error("count", "late.csv", "--threads", threads)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ('[\n{"a": 1},\n{"a": }\n]', "line 3: broken JSON"),
+        ('[\n{"a": 1}\n{"a": 2}]', "line 3: broken JSON: expected ','"),
+        ('[{"a": 1},\n{"a": 2}', "line 2: broken JSON: the array is never closed"),
+        ('[{"a": 1},]', "line 1: broken JSON"),
+        ("[" * 10**5, "limit of 128"),
+    ],
+    ids=len,
+)
+def test_a_broken_json_array_names_its_line(gumbel, content, cause):
+    assert cause in gumbel.error("count", gumbel.write("a.json", content))
+
+
+def packed_files():
+    text = FLIGHTS.read_bytes()[:20_000].rpartition(b"\n")[0]
+    table = pa.table({"a": [f"v{n}" for n in range(3000)]})
+    files = {name: io.BytesIO() for name in ("zip", "Parquet", "Arrow", "xlsx")}
+    with zipfile.ZipFile(files["zip"], "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.csv", text)
+    pq.write_table(table, files["Parquet"], write_page_checksum=True)
+    with pa.ipc.new_file(files["Arrow"], table.schema) as writer:
+        writer.write_table(table)
+    book = openpyxl.Workbook()
+    book.active.append(["a"])
+    book.save(files["xlsx"])
+    return {name: file.getvalue() for name, file in files.items()} | {
+        "gzip": gzip.compress(text),
+        "bzip2": bz2.compress(text),
+        "xz": lzma.compress(text),
+        "zstd": pa.compress(text, "zstd", asbytes=True),
+    }
+
+
+PACKED = packed_files()
+
+
+@pytest.mark.parametrize("kind", PACKED)
+def test_a_truncated_file_is_refused(gumbel, kind):
+    data = PACKED[kind]
+    for size in (20, len(data) // 2, len(data) - 1):
+        message = gumbel.error("count", gumbel.write("cut", data[:size]), "--skip-bad-rows")
+        assert message.startswith("gumbel: cut: ")
+        assert "truncated or damaged" in message
+
+
+@pytest.mark.parametrize("kind", ["gzip", "bzip2", "xz", "zstd"])
+def test_a_damaged_later_member_is_not_taken_for_the_end(gumbel, kind):
+    gumbel.write("two", PACKED[kind] + b"?" + PACKED[kind][1:])
+    assert f"the {kind} data is truncated or damaged" in gumbel.error("count", "two")
+
+
+@pytest.mark.parametrize("kind", PACKED)
+def test_an_altered_file_never_gives_a_traceback(gumbel, kind):
+    rng = random.Random(0)
+    for _ in range(60):
+        data = bytearray(PACKED[kind])
+        data[rng.choice([rng.randrange(len(data)), -rng.randrange(1, 300)])] ^= rng.randrange(
+            1, 256
+        )
+        result = gumbel("count", gumbel.write("altered", data))
+        assert result.status == 0 or (result.status == 1 and "altered" in result.err)
+
+
+@pytest.mark.parametrize("name", ["e.txt", "e.csv", "e.json", "e.parquet", "e.gz"])
+def test_an_empty_file_counts_0(gumbel, name):
+    gumbel.write(name, gzip.compress(b"") if name == "e.gz" else b"")
+    assert gumbel("count", name) == gumbel("count", name, "-c", "id") == (0, "0\n", "")
+    assert gumbel.json("count", name, "-c", "id", "--by", "day", "--save", "t.parquet") == []
+    assert gumbel.json("merge", "t.parquet") == []
+
+
+def test_missing_files_and_columns(gumbel):
+    gumbel.write("visits.csv", "ts,user_id,page\n1,2,3\n")
+    assert gumbel.error("count", "visits.csv", "-c", "userid") == (
+        "gumbel: visits.csv has no column 'userid'. Did you mean 'user_id'? "
+        "Columns: ts, user_id, page\n"
+    )
+    assert (
+        gumbel.error("count", "visits.csv", "no.csv")
+        == "gumbel: no.csv: No such file or directory\n"
+    )
+    assert "none matches" in gumbel.error("count", "*.tsv")
+    assert "no/s.gsk: No such file" in gumbel.error("count", "visits.csv", "--save", "no/s.gsk")
+    assert "visits.csv: cannot cut 'ts' to the day: 1 is not" in gumbel.error(
+        "count", "visits.csv", "--by", "ts:day"
+    )
+    assert "more than 2 groups" in gumbel.error(
+        "count", FLIGHTS, "--by", "origin", "--max-groups", "2"
+    )
+
+
+def test_what_is_not_data_is_refused(gumbel):
+    assert "is binary" in gumbel.error(
+        "count", gumbel.write("x.png", random.Random(0).randbytes(9000))
+    )
+    assert "saved sketch" in gumbel.error("count", gumbel.write("s.gsk", Sketch().to_bytes()))
+    assert "not a saved sketch" in gumbel.error("merge", FLIGHTS)
+    assert "no binary column" in gumbel.error("inspect", gumbel.write("d", PACKED["Parquet"]))
+    assert "line 2: not valid utf-16" in gumbel.error(
+        "count", gumbel.write("u", "a\nb".encode("utf-16")[:-1])
+    )
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--buckets 1000", "--error 2", "--error x", "--error 0.1 --buckets 256", "--seed -1",
+        "--threads 0", "--top 3", "--format xml", "--encoding klingon", "--encoding hex",
+        "--delimiter ab", "--raw --trim", "--algorithm 7", "--algorithm 5 --by dest", "--sav x",
+        "--save a --into b", "--by date --by date:month", "--algorithm 5 --save x",
+    ],
+)  # fmt: skip
+def test_bad_usage_exits_with_2(gumbel, flags):
+    gumbel.error("count", FLIGHTS, *flags.split(), status=2)
+
+
+def peak_megabytes(words, chunks):
+    """Pipe the chunks in. A fresh parent is needed, since a child inherits its parent's peak."""
+    script = (
+        "import resource, subprocess, sys; status = subprocess.call(sys.argv[1:]);"
+        "print(status, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen(
+        [COMMAND[0], "-c", script, *COMMAND, *words], bufsize=0, **pipes
+    ) as process:
+        try:
+            for chunk in chunks:
+                process.stdin.write(chunk)
+        except BrokenPipeError:
+            pass
+        out, err = process.communicate()
+    *printed, status, peak = out.decode().split()
+    return int(status), printed, err.decode(), int(peak) / 1024
+
+
+@pytest.mark.parametrize(
+    ("flags", "start", "filler"),
+    [
+        ("", b"a\n", b"x"),
+        ("-c a", b"", b"x"),
+        ("-c a", b"a,b\n1,2\n3,", b","),
+        ("-c a", b'a,b\n1,2\n3,"', b"4,5\n"),
+        ("-c a", b'{"a": 1}\n{"a": "', b"x"),
+        ("-c a", b'[{"a": 1},\n{"a": "', b"x"),
+    ],
+)
+def test_an_endless_record_is_refused_in_bounded_memory(flags, start, filler):
+    chunks = [start, *[filler * 2**20] * 1000]
+    status, _, message, peak = peak_megabytes(["count", *flags.split()], chunks)
+    assert (status, "limit of 64 MiB" in message) == (1, True), message
+    assert peak < 300
+
+
+def test_the_longest_line_is_counted_and_a_longer_one_can_be_skipped():
+    mebibyte = b"x" * 2**20
+    chunks = [b"a\n", *([*[mebibyte] * 64, b"\r\n"] * 5), *[mebibyte] * 200, b"\nb\n"]
+    status, printed, message, peak = peak_megabytes(["count", "--skip-bad-rows"], chunks)
+    assert (status, printed, "1 row could not be read" in message) == (0, ["3"], True)
+    assert peak < 300

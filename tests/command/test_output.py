@@ -1,0 +1,140 @@
+"""What reaches pipes and terminals."""
+
+import contextlib
+import csv
+import fcntl
+import io
+import json
+import os
+import pty
+import signal
+import struct
+import subprocess
+import termios
+import time
+
+import pyarrow.parquet as pq
+import pytest
+from support import COMMAND, FLIGHTS
+
+HOSTILE = [
+    "=1+1",
+    "+cmd|x",
+    "-2+3",
+    "@SUM(A1)",
+    "\t=1",
+    " =1",
+    "\x1b[2J\x07",
+    "a\n=b",
+    "x;=1",
+    "%s",
+]
+
+
+def write_hostile(gumbel):
+    lines = [json.dumps({"=key\x1b": key, "@n%d": 1}) for key in [*HOSTILE, "-5", "", None]]
+    return ["count", gumbel.write("h.jsonl", "\n".join(lines)), "--by", "=key\x1b"]
+
+
+@contextlib.contextmanager
+def on_terminal(words, **streams):
+    """The process, and a function that gives all that it showed."""
+    screen, device = pty.openpty()
+    fcntl.ioctl(device, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))
+    streams = {"stdin": device, "stdout": device, "stderr": device} | streams
+
+    def shown():
+        data = b""
+        with contextlib.suppress(OSError):
+            while chunk := os.read(screen, 4096):
+                data += chunk
+        return data.decode().replace("\r\n", "\n")
+
+    with subprocess.Popen([*COMMAND, *words], **streams) as process:
+        os.close(device)
+        yield process, shown
+    os.close(screen)
+
+
+def test_piped_output_is_a_bare_integer_or_csv_or_json(gumbel):
+    assert gumbel("count", FLIGHTS, "-c", "origin") == (0, "3\n", "")
+    two = gumbel("count", FLIGHTS, "-c", "origin", "-c", "date").out
+    assert two == "column,estimate,low,high\norigin,3,3,3\ndate,14,14,14\n"
+    assert gumbel.json("count", FLIGHTS, "-c", "origin") == [
+        {"column": "origin", "estimate": 3, "low": 3, "high": 3, "exact": True}
+    ]
+
+
+def test_csv_cells_cannot_run_as_formulas_while_json_and_parquet_stay_exact(gumbel):
+    words = write_hostile(gumbel)
+    header, *rows = csv.reader(io.StringIO(gumbel.ok(*words, "--save", "h.parquet").out))
+    assert (header[0], rows[0][1]) == ("'=key\x1b", "'@n%d")
+    neutral = ["'" + key for key in HOSTILE[:6]] + HOSTILE[6:]
+    assert sorted(row[0] for row in rows) == sorted([*neutral, "-5", "", ""])
+    exact = {*HOSTILE, "-5", "", None}
+    assert {key for (key,) in gumbel.groups(*words)} == exact
+    assert set(pq.read_table("h.parquet")[0].to_pylist()) == exact
+
+
+def test_a_terminal_gets_intervals_and_no_control_characters(gumbel):
+    with on_terminal(["count", FLIGHTS, "-c", "tailnum", "-c", "origin"]) as (_, shown):
+        header, tails, origins = map(str.split, shown().splitlines())
+    assert (header[-2:], tails[3], origins) == (["95%", "interval"], "to", ["origin", "3", "exact"])
+    words = write_hostile(gumbel)
+    for extra in (["--save", "h.parquet"], ["--json"], ["-c", "nothing"]):
+        with on_terminal([*words, *extra]) as (_, shown):
+            text = shown()
+        assert text.replace("\n", "").isprintable()
+        assert "\\x1b" in text or "\\u001b" in text
+    with on_terminal(["inspect", "h.parquet"]) as (_, shown):
+        assert "=key\\x1b" in shown()
+
+
+def test_no_file_on_a_terminal_does_not_wait_for_typing():
+    with on_terminal(["count"]) as (process, shown):
+        assert "name a file" in shown()
+    assert process.returncode == 2
+
+
+def feed_slowly(process):
+    # The first write returns only once the command is reading.
+    for _ in range(4):
+        process.stdin.write(b"line\n" * 2**18)
+        time.sleep(0.5)
+
+
+def test_progress_shows_on_a_terminal_and_never_in_a_pipe():
+    with on_terminal(["count"], stdin=subprocess.PIPE) as (process, shown):
+        feed_slowly(process)
+        process.stdin.close()
+        assert "B/s" in shown()
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([*COMMAND, "count"], **pipes) as process:
+        feed_slowly(process)
+        assert process.communicate() == (b"1\n", b"")
+
+
+def test_ctrl_c_ends_quietly_and_saves_nothing(tmp_path):
+    with subprocess.Popen(
+        [*COMMAND, "count", "--save", tmp_path / "s.gsk"],
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        process.stdin.write(b"line\n" * 2**21)
+        process.send_signal(signal.SIGINT)
+        assert (process.wait(), process.stderr.read(), os.listdir(tmp_path)) == (130, b"", [])
+
+
+def test_a_closed_pipe_ends_quietly():
+    words = [*COMMAND, "count", FLIGHTS, "--by", "tailnum", "--by", "date"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 141)
+
+
+@pytest.mark.parametrize("command", ["count", "merge", "compare", "inspect", "study"])
+def test_help_has_examples(gumbel, command):
+    assert f"gumbel {command}" in gumbel.ok(command, "--help").out.partition("examples:")[2]
+    assert command in gumbel.ok().out

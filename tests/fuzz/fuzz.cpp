@@ -1,0 +1,155 @@
+// Feeds hostile bytes to the parsers: the sketch decoder, the text scanner and the date parser.
+//
+// With libFuzzer (-fsanitize=fuzzer -DLIBFUZZER) it runs until stopped. Otherwise main() below
+// makes a short seeded run, with nothing but a C++ compiler. See run.sh.
+#include <cstdio>
+#include <random>
+
+#include "../../kernel/codec.hpp"
+#include "../../kernel/text.hpp"
+#include "../../kernel/transforms.hpp"
+
+using namespace gumbel;
+
+namespace {
+
+void expect(bool holds, const char* promise) {
+    if (holds) return;
+    std::fprintf(stderr, "broken promise: %s\n", promise);
+    std::abort();
+}
+
+// An exact-sized copy on the heap, so that the sanitizer sees a read just past the end.
+struct Exact {
+    explicit Exact(std::string_view bytes) : copy(bytes.begin(), bytes.end()) {}
+    std::string_view view() const { return {copy.empty() ? "" : copy.data(), copy.size()}; }
+    std::vector<char> copy;
+};
+
+void open_sketch(std::string_view bytes) {
+    try {
+        const Exact exact(bytes);
+        Envelope envelope = unseal_sketch(exact.view());
+        const Exact body(envelope.body);
+        envelope.body = body.view();
+        Cells cells = decode(envelope);
+        std::string again;
+        encode(cells, envelope.seed, again);
+        expect(again == bytes, "one state has one encoding");
+        for (uint64_t i = 0; i < 40; ++i) cells.insert(mix(i + bytes.size()));
+        Cells(min_log2_buckets).merge(cells);
+    } catch (const FormatError&) {
+    }
+}
+
+// The first byte picks the kind and the size. The checksum is made to fit, or little would pass.
+void fuzz_sketch(std::string_view input) {
+    open_sketch(input);
+    if (input.empty()) return;
+    std::string sealed;
+    const auto choice = static_cast<uint8_t>(input[0]);
+    seal({static_cast<uint8_t>(choice & 1), static_cast<uint8_t>(8 + (choice >> 1) % 6), 0,
+          input.substr(1)},
+         sealed);
+    open_sketch(sealed);
+}
+
+std::vector<uint64_t> scan(std::string_view text, const Dialect& dialect) {
+    const Exact exact(text);
+    const Hasher hasher(0);
+    Layout layout;
+    if (dialect.delimiter) layout = {3, {0, 2}, true, {"a", "7", "a"}, {"NA"}};
+    std::vector<uint64_t> hashes;
+    for (size_t start = 0; start < text.size();) {
+        const Split step = split(exact.view(), start, dialect, layout, hasher);
+        expect(step.end > start && step.end <= text.size(), "the scanner moves on");
+        start = step.end;
+        for (size_t row = 0; row < step.columns[0]->size(); ++row)
+            for (const ColumnPtr& column : step.columns) hashes.push_back(column->hash_at(row));
+        cleaned_column(*step.columns[0], true, true, hasher,
+                       [](auto text) { return std::string(text); });
+        try {
+            period_column(*step.columns[0], "month", hasher);
+        } catch (const std::invalid_argument&) {
+        }
+    }
+    return hashes;
+}
+
+// The first byte picks the dialect, and the second where a block ends.
+void fuzz_text(std::string_view input) {
+    if (input.size() < 2) return;
+    const auto choice = static_cast<uint8_t>(input[0]);
+    Dialect dialect;
+    if (choice & 3) dialect.delimiter = ",, "[(choice & 3) - 1];
+    if (choice & 12) dialect.quote = '"';
+    dialect.raw = !dialect.delimiter && choice & 16;
+    dialect.padded_quotes = choice & 32;
+    const std::string_view text = input.substr(2);
+    const Exact block(text.substr(0, static_cast<uint8_t>(input[1]) * text.size() / 255));
+    const size_t end = whole_records(block.view(), dialect);
+
+    std::vector<uint64_t> parts = scan(text.substr(0, end), dialect);
+    for (const uint64_t hash : scan(text.substr(end), dialect)) parts.push_back(hash);
+    expect(parts == scan(text, dialect), "where a block ends makes no difference");
+    const size_t lines = survey(text.substr(0, end)).lines + survey(text.substr(end)).lines;
+    expect(lines == survey(text).lines, "line numbers add up");
+    if (dialect.delimiter) first_rows(block.view(), dialect, choice & 64, 100, 5);
+}
+
+}  // namespace
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+    const std::string_view input(reinterpret_cast<const char*>(data), size);
+    fuzz_sketch(input);
+    fuzz_text(input);
+    return 0;
+}
+
+#ifndef LIBFUZZER
+int main(int count, char** words) {
+    const long rounds = count > 1 ? std::atol(words[1]) : 20000;
+    std::mt19937_64 random(0);
+    const char* pieces[] = {",",
+                            ",",
+                            "\"",
+                            "\"\"",
+                            "\n",
+                            "\r",
+                            " ",
+                            "a",
+                            "7",
+                            "-",
+                            "NA",
+                            "\xEF\xBB\xBF",
+                            "18446744073709551615",
+                            "2024-02-29",
+                            "T23:59:60.5",
+                            "+01:00"};
+    for (long round = 0; round < rounds; ++round) {
+        std::string text = {static_cast<char>(random()), static_cast<char>(random())};
+        for (size_t n = random() % 80; n > 0; --n) text += pieces[random() % std::size(pieces)];
+        fuzz_text(text);
+
+        const unsigned size = random() % 3;
+        Cells cells(8 + size);
+        // Setting the top bits reaches the high planes, which real counts take too long to.
+        const uint64_t top = ~(UINT64_MAX >> (random() % 4 ? 0 : random() % 64));
+        for (size_t n = random() % (size_t{2} << random() % 12); n > 0; --n)
+            cells.insert(random() | top);
+        std::string stored;
+        encode(cells, 0, stored);
+        const Envelope envelope = unseal_sketch(stored);
+        expect(decode(envelope).plane_counts() == cells.plane_counts(), "a sketch reads back");
+        std::string input =
+            static_cast<char>(envelope.kind | size << 1) + std::string(envelope.body);
+        for (size_t n = random() % 3 + 1; n > 0; --n)
+            input[random() % input.size()] ^= static_cast<char>(1 << random() % 8);
+        if (random() % 4 == 0) input.resize(random() % (input.size() + 9));
+        fuzz_sketch(input);
+        stored.resize(random() % stored.size());
+        fuzz_sketch(stored);
+    }
+    std::printf("fuzzed %ld rounds on the %s path\n", rounds, use_avx2 ? "AVX2" : "portable");
+}
+#endif

@@ -1,0 +1,33 @@
+#!/usr/bin/env bash
+# Fuzzes the kernel's parsers under AddressSanitizer and UBSan. Needs a `python` with pyarrow.
+#
+#   tests/fuzz/run.sh                    a short seeded run, on both CPU paths
+#   tests/fuzz/run.sh libfuzzer SECONDS  a coverage-guided run, with clang++
+set -euo pipefail
+cd "$(dirname "$0")/../.."
+build=$(mktemp -d)
+trap 'rm -r "$build"' EXIT
+
+flags=(-std=c++20 -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all)
+flags+=(-D_GLIBCXX_ASSERTIONS -isystem "$(python -c 'import pyarrow; print(pyarrow.get_include())')")
+compiler=${CXX:-c++}
+if [[ ${1-} == libfuzzer ]]; then
+    compiler=${CXX:-clang++}
+    flags+=(-fsanitize=fuzzer -DLIBFUZZER)
+fi
+
+compiling=()
+for source in tests/fuzz/fuzz.cpp \
+    kernel/{cells,codec,column,envelope,matrix,periods,planes,text,transforms}.cpp; do
+    "$compiler" "${flags[@]}" -c "$source" -o "$build/$(basename "$source").o" &
+    compiling+=($!)
+done
+for job in "${compiling[@]}"; do wait "$job"; done
+"$compiler" "${flags[@]}" "$build"/*.o -o "$build/fuzz"
+
+if [[ ${1-} == libfuzzer ]]; then
+    "$build/fuzz" -max_total_time="$2" -max_len=600
+else
+    "$build/fuzz"
+    GUMBEL_PORTABLE=1 "$build/fuzz"
+fi
