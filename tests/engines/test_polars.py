@@ -74,14 +74,13 @@ def test_estimate_takes_a_series_a_name_or_an_expression():
         assert result["estimate"].to_list() == MIXED_ESTIMATES
 
 
-def test_more_groups_of_sketches_than_fit_in_one_pool_merge():
-    # 40,000 sketches of over 3 KB pass the point at which partial results are merged early.
-    sketches = pl.Series([stored(range(1000)), stored(range(1, 1001))])
-    rows = pl.int_range(40_000, eager=True)
-    frame = pl.DataFrame({"k": rows % 20_000, "sketch": sketches.gather(rows // 20_000)})
-    merged = engine.merge(pl.concat([frame, frame.head(10_000)]).lazy(), by="k")
-    assert merged["k"].to_list() == list(range(20_000))
-    assert merged["sketch"].unique().to_list() == [stored(range(1001))]
+def test_a_stream_whose_partial_results_outgrow_their_pool_merges():
+    # Long keys reach the pool's 64 MB sooner than large sketches would.
+    keys = pl.int_range(17_000, eager=True).cast(pl.String).str.zfill(2500)
+    parts = (pl.LazyFrame({"k": keys, "sketch": stored([n])}) for n in range(4))
+    merged = engine.merge(pl.concat(parts), by="k")
+    assert merged["k"].equals(keys)
+    assert merged["sketch"].unique().to_list() == [stored(range(4))]
 
 
 def test_an_expression_is_not_a_name():
