@@ -9,7 +9,7 @@
 
 namespace gumbel {
 
-constexpr unsigned min_log2_buckets = 8, max_log2_buckets = 22;
+constexpr unsigned min_log2_buckets = 8, default_log2_buckets = 14, max_log2_buckets = 22;
 
 constexpr size_t small_limit(unsigned log2_buckets) { return size_t{1} << (log2_buckets - 4); }
 

@@ -158,6 +158,15 @@ void encode(const Cells& cells, uint64_t seed, std::string& target) {
     seal({cells.is_small() ? small_kind : dense_kind, log2_buckets, seed, body}, target);
 }
 
+bool is_blank(std::string_view bytes) {
+    static const std::string blank = [] {
+        std::string stored;
+        encode(Cells(default_log2_buckets), 0, stored);
+        return stored;
+    }();
+    return bytes == blank;
+}
+
 Envelope unseal_sketch(std::string_view bytes) {
     const Envelope envelope = unseal(bytes);
     if (envelope.kind >= first_paper_kind)

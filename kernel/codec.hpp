@@ -14,14 +14,16 @@ void encode(const Cells& cells, uint64_t seed, std::string& target);
 Envelope unseal_sketch(std::string_view bytes);
 Cells decode(const Envelope& envelope);
 
-// Calls visit(row, envelope) for a column of stored sketches; the envelope of a missing one is
-// null.
+// Sketch().to_bytes(). Engines write it where no size or seed is known, so it must impose neither.
+bool is_blank(std::string_view bytes);
+
+// Calls visit(row, envelope) for a column of stored sketches, with null for a missing or blank one.
 void for_each_stored(const Column& sketches, size_t rows_before, auto&& visit) {
     std::string encoded;
     for (size_t row = 0; row < sketches.size(); ++row) {
         encoded.clear();
         sketches.encode(row, encoded);
-        if (kind_of(encoded) == Kind::missing) {
+        if (kind_of(encoded) == Kind::missing || is_blank(std::string_view(encoded).substr(1))) {
             visit(row, nullptr);
             continue;
         }

@@ -35,7 +35,7 @@ public:
         size_t slot = find(cell);
         if (slots_[slot] == cell) return true;
         if (size_ >= limit) return false;
-        if (size_ * 4 >= capacity_ * 3) {
+        if ((size_ + 1) * 4 > capacity_ * 3) {
             reserve(std::min<size_t>(size_ * 3, limit));
             slot = find(cell);
         }

@@ -211,6 +211,8 @@ def test_a_table_counts_its_rows_and_one_column_counts_as_itself():
 def test_columns_that_cannot_be_counted_are_named():
     with pytest.raises(TypeError, match=r"column 'p'.*pandas\.period"):
         Sketch(pd.DataFrame({"x": [1], "p": pd.period_range("2024", periods=1, freq="D")}))
+    with pytest.raises(TypeError, match=r"column 'u'.*UHUGEINT"):
+        Sketch(duckdb.connect().sql("select 1::uhugeint as u"))
     with pytest.raises(TypeError, match="complex128"):
         Sketch(np.array([1j]))
 

@@ -215,3 +215,14 @@ def test_a_column_of_stored_sketches_names_its_bad_row():
         )
     with pytest.raises(SketchError, match=r"row 2 with seed 9"):
         GroupedSketch.from_table({"k": [1, 2], "sketch": [good, Sketch(seed=9).to_bytes()]})
+
+
+def test_a_blank_stored_sketch_imposes_no_seed_or_size():
+    sketch = Sketch([1], buckets=2**16, seed=7)
+    groups = GroupedSketch.from_table({"k": [1, 2], "sketch": [sketch.to_bytes(), Sketch().to_bytes()]})
+    assert (groups[1], groups[2]) == (sketch, Sketch(buckets=2**16, seed=7))
+
+
+def test_aware_keys_come_back_aware():
+    key = dt.datetime(2024, 3, 1, tzinfo=dt.timezone(dt.timedelta(hours=2)))
+    assert list(grouped([key, None], [1, 2])) == [key, None]

@@ -110,6 +110,14 @@ def test_reading_and_merging_leave_the_source_as_it_was(count):
     assert (sketch.to_bytes(), sketch.nbytes) == before
 
 
+@pytest.mark.parametrize("count", range(20))
+def test_a_sketch_read_back_at_any_small_size_goes_on_growing(count):
+    sketch = Sketch.from_bytes(Sketch(range(count)).to_bytes())
+    for value in range(50):
+        sketch.add(value)
+    assert sketch == Sketch(range(50))
+
+
 def test_a_failed_update_changes_nothing():
     sketch = Sketch([1])
     with pytest.raises(TypeError):

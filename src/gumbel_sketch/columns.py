@@ -165,6 +165,8 @@ class Reader:
         else:
             import pyarrow as pa
 
+            if is_a(table, "duckdb", "DuckDBPyRelation"):
+                _expect_lossless_export(table)
             is_reader = isinstance(table, pa.RecordBatchReader)
             parts = table if is_reader else pa.RecordBatchReader.from_stream(table)
         for part in parts:
@@ -179,10 +181,22 @@ class Reader:
             raise TypeError(f"column {name!r}: {error}") from None
 
 
+def _expect_lossless_export(relation: Any) -> None:
+    for name, kind in zip(relation.columns, map(str, relation.types), strict=True):
+        if "UHUGEINT" in kind or "TIME WITH TIME ZONE" in kind:
+            raise TypeError(
+                f"column {name!r}: DuckDB changes {kind} values on their way to Arrow; "
+                "use gumbel_sketch.engines.duckdb"
+            )
+
+
 def object_keys(objects: list[object], seed: int, position: int = 0) -> Column:
     """A column that keeps the objects' values, and notes their type if they have just one."""
     column = _kernel.encode_objects(iter(objects), len(objects), position, seed)
     names = {kind.__name__ for kind in set(map(type, objects))} - {"NoneType", "NAType", "NaTType"}
+    is_timestamps = names == {"datetime"}
     if len(names) <= 1:
         column.format = _OBJECT_FORMATS.get(names.pop(), "") if names else "n"
+    if is_timestamps and all(getattr(item, "tzinfo", item) for item in objects if item):
+        column.format = "tsu:UTC"
     return column
