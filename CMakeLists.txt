@@ -19,4 +19,11 @@ if(NOT MSVC)
   target_compile_options(_kernel PRIVATE -Wall -Wextra)
 endif()
 
+# Skylake processors run a loop from a slower cache if one of its jumps crosses 32 bytes.
+include(CheckCXXCompilerFlag)
+check_cxx_compiler_flag(-Wa,-mbranches-within-32B-boundaries CAN_ALIGN_JUMPS)
+if(CAN_ALIGN_JUMPS)
+  target_compile_options(_kernel PRIVATE -Wa,-mbranches-within-32B-boundaries)
+endif()
+
 install(TARGETS _kernel LIBRARY DESTINATION gumbel_sketch)

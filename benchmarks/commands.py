@@ -30,7 +30,7 @@ def ours(*words: object) -> Commands:
 
 def _duckdb(query: str) -> Commands:
     copy = f"copy ({query}) to '/dev/stdout' (format csv, use_tmp_file false)"
-    script = f"import duckdb; duckdb.execute('set enable_progress_bar = false'); duckdb.execute({copy!r})"
+    script = f"import duckdb; duckdb.execute({'set enable_progress_bar = false; ' + copy!r})"
     return {"DuckDB": [sys.executable, "-c", script]}
 
 
@@ -113,13 +113,12 @@ def _contests() -> Iterator[tuple[str, dict[str, Process], float]]:
         exact = (
             pl.scan_parquet(parquet).group_by(key).agg(exact=pl.col("user").n_unique()).collect()
         )
+        sql_count = 'approx_count_distinct("user") as estimate'
         count = "estimate=pl.col('user').approx_n_unique()"
         commands = {
             **ours(parquet, "-c", "user", "--by", key),
             **_polars(f"scan_parquet({str(parquet)!r}).group_by({key!r}).agg({count})"),
-            **_duckdb(
-                f"""select {key}, approx_count_distinct("user") estimate from '{parquet}' group by 1"""
-            ),
+            **_duckdb(f"select {key}, {sql_count} from '{parquet}' group by 1"),
         }
         yield (
             f"that column by {len(exact):,} groups",
@@ -143,6 +142,7 @@ def main() -> list[Race]:
     starts = {"ours": [GUMBEL, "count", data.tiny_file()], "limit": [sys.executable, "-c", "pass"]}
     own, bare = (result.seconds for result in measured(starts, one_count(2), 21).values())
     print(
-        f"A tiny file takes {duration(own)}, {own / bare:.1f} times a bare `python -c pass` ({duration(bare)})."
+        f"A tiny file takes {duration(own)}, {own / bare:.1f} times a bare `python -c pass` "
+        f"({duration(bare)})."
     )
     return races

@@ -4,7 +4,7 @@
 #include <functional>
 
 #include "errors.hpp"
-#include "values.hpp"
+#include "text_column.hpp"
 
 namespace gumbel {
 namespace {
@@ -91,9 +91,6 @@ public:
         if (schema_.dictionary)
             return take_column(arrow_column(*schema_.dictionary, *array_.dictionary, hasher_),
                                format_[0], buffer(1), offset_, size_, validity());
-        if (format_ == "n")
-            return flat_column(size_, {}, hasher_,
-                               [](size_t, const auto& out) { return value::missing(out); });
         if (format_ == "u" || format_ == "z") return strings<int32_t>();
         if (format_ == "U" || format_ == "Z") return strings<int64_t>();
         if (format_ == "vu" || format_ == "vz") return string_views();
@@ -137,31 +134,27 @@ private:
 
     template <class Offset>
     ColumnPtr strings() const {
-        return flat_column(size_, validity(), hasher_,
-                           [offsets = buffer(1) + offset_ * sizeof(Offset), data = buffer(2)](
-                               size_t row, const auto& out) {
-                               const Offset start = load<Offset>(offsets, row);
-                               const Offset end = load<Offset>(offsets, row + 1);
-                               return value::text(data + start, end - start, out);
-                           });
+        const char *offsets = buffer(1) + offset_ * sizeof(Offset), *data = buffer(2);
+        return text_column(size_, validity(), hasher_, [offsets, data](size_t row) {
+            const size_t start = load<Offset>(offsets, row), end = load<Offset>(offsets, row + 1);
+            return Text{data + start, end - start, end >= 16};
+        });
     }
 
     // A view is a length, then up to 12 bytes or else a prefix, a buffer and an offset.
     ColumnPtr string_views() const {
-        return flat_column(
-            size_, {}, hasher_,
-            [views = buffer(1) + offset_ * 16, buffers = array_.buffers + 2, present = validity()](
-                size_t row, const auto& out) {
-                // The view of a null may point anywhere.
-                if (!present.has(row)) return value::missing(out);
-                const char* view = views + row * 16;
-                const uint32_t size = load<uint32_t>(view);
-                const char* bytes =
-                    size <= 12 ? view + 4
-                               : static_cast<const char*>(buffers[load<uint32_t>(view, 2)]) +
-                                     load<uint32_t>(view, 3);
-                return value::text(bytes, size, out);
-            });
+        const char* views = buffer(1) + offset_ * 16;
+        const void* const* buffers = array_.buffers + 2;
+        return text_column(size_, {}, hasher_, [views, buffers, present = validity()](size_t row) {
+            // The view of a null may point anywhere.
+            if (!present.has(row)) return Text{};
+            const char* view = views + row * 16;
+            const size_t size = load<uint32_t>(view);
+            if (size <= 12) return Text{view + 4, size, row > 0};
+            const size_t offset = load<uint32_t>(view, 3);
+            const auto* data = static_cast<const char*>(buffers[load<uint32_t>(view, 2)]);
+            return Text{data + offset, size, offset + size >= 16};
+        });
     }
 
     ColumnPtr lists_by(ListColumn::Range range) const {

@@ -2,7 +2,7 @@
 #include <charconv>
 
 #include "arrow.hpp"
-#include "errors.hpp"
+#include "flat_column.hpp"
 #include "values.hpp"
 
 namespace gumbel {
@@ -14,22 +14,27 @@ struct Buffer {
     Validity validity;
     const Hasher& hasher;
 
+    template <class Read>
+    ColumnPtr reading(size_t width, Read read) const {
+        return std::make_shared<FlatColumn<Read>>(data + offset * width, width, size, validity,
+                                                  hasher, read);
+    }
+
     // rule(element, out) for elements of type T.
     template <class T>
     ColumnPtr of(auto rule) const {
-        return flat_column(size, validity, hasher,
-                           [first = data + offset * sizeof(T), rule](size_t row, const auto& out) {
-                               return rule(load<T>(first, row), out);
-                           });
+        return reading(sizeof(T),
+                       [first = data + offset * sizeof(T), rule](size_t row, const auto& out) {
+                           return rule(load<T>(first, row), out);
+                       });
     }
 
     // rule(address, out) for elements of `width` bytes.
     ColumnPtr of_width(size_t width, auto rule) const {
-        return flat_column(
-            size, validity, hasher,
-            [first = data + offset * width, width, rule](size_t row, const auto& out) {
-                return rule(first + row * width, out);
-            });
+        return reading(width,
+                       [first = data + offset * width, width, rule](size_t row, const auto& out) {
+                           return rule(first + row * width, out);
+                       });
     }
 
     ColumnPtr of_decimals(size_t width, int scale, bool is_signed) const {
@@ -82,11 +87,12 @@ ColumnPtr number_column(char format, const Buffer& buffer) {
         case 'e':
             return buffer.of<uint16_t>(
                 [](uint16_t x, const auto& out) { return value::real(half_to_double(x), out); });
+        case 'n':
+            return buffer.reading(0, [](size_t, const auto& out) { return value::missing(out); });
         case 'b':
-            return flat_column(
-                buffer.size, buffer.validity, buffer.hasher,
-                [bits = Validity{reinterpret_cast<const uint8_t*>(buffer.data), buffer.offset}](
-                    size_t row, const auto& out) { return value::integer(bits.has(row), out); });
+            return buffer.reading(
+                0, [bits = Validity{reinterpret_cast<const uint8_t*>(buffer.data), buffer.offset}](
+                       size_t row, const auto& out) { return value::integer(bits.has(row), out); });
         default: return nullptr;
     }
 }

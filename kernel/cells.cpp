@@ -27,15 +27,35 @@ PlaneCounts Cells::plane_counts() const {
 }
 
 void Tally::insert(const uint64_t* hashes, size_t count) {
-    size_t done = 0;
-    if (!matrix_) {
-        while (done < count && (hashes[done] == missing_hash ||
-                                insert_small(cell_of(hashes[done], small_plane_bits))))
-            ++done;
-        if (done == count) return;
-        become_dense();
+    uint64_t fresh[filter_block];
+    for (; count && !matrix_; hashes += filter_block, count -= filter_block) {
+        const size_t size = drop_recent(hashes, std::min(count, filter_block), fresh);
+        for (size_t i = 0; i < size && !matrix_; ++i) {
+            if (fresh[i] == missing_hash || insert_small(cell_of(fresh[i], small_plane_bits)))
+                continue;
+            become_dense();
+            matrix_->insert(fresh + i, size - i);
+        }
+        if (count <= filter_block) return;
     }
-    matrix_->insert(hashes + done, count - done);
+    if (matrix_) matrix_->insert(hashes, count);
+}
+
+// A column of few distinct values is nearly all repeats. Looking each up in the small set would
+// cost a missed branch; this finds most of them with none.
+size_t Tally::drop_recent(const uint64_t* hashes, size_t count, uint64_t* fresh) {
+    const size_t wanted = std::min<size_t>(std::bit_ceil(small_.size() + 1) * 16, 16384);
+    if (recent_.size() < wanted && (count == filter_block || recent_.empty()))
+        recent_.assign(wanted, missing_hash);
+    uint64_t* recent = recent_.data();
+    const size_t mask = recent_.size() - 1;
+    size_t size = 0;
+    for (size_t i = 0; i < count; ++i) {
+        const uint64_t hash = fresh[size] = hashes[i];
+        size += recent[hash & mask] != hash;
+    }
+    for (size_t i = 0; i < size; ++i) recent[fresh[i] & mask] = fresh[i];
+    return size;
 }
 
 void Tally::merge(const Cells& cells) {
@@ -53,6 +73,7 @@ Cells Tally::result() const { return matrix_ ? Cells(*matrix_) : Cells(log2_buck
 void Tally::become_dense() {
     matrix_ = Cells(log2_buckets_, small_).to_matrix();
     small_ = SmallSet();
+    recent_ = std::vector<uint64_t>();
 }
 
 }  // namespace gumbel

@@ -72,11 +72,15 @@ public:
     Cells result() const;
 
 private:
+    static constexpr size_t filter_block = 256;
+
     bool insert_small(uint64_t cell) { return small_.insert(cell, small_limit(log2_buckets_)); }
+    size_t drop_recent(const uint64_t* hashes, size_t count, uint64_t* fresh);
     void become_dense();
 
     unsigned log2_buckets_;
     SmallSet small_;
+    std::vector<uint64_t> recent_;
     std::optional<Matrix> matrix_;
 };
 

@@ -63,41 +63,6 @@ struct Validity {
     }
 };
 
-// Values that `read(row, out)` passes one by one to a value rule.
-template <class Read>
-class FlatColumn final : public Column {
-public:
-    FlatColumn(size_t size, Validity validity, const Hasher& hasher, Read read)
-        : Column(size), validity_(validity), hasher_(hasher), read_(std::move(read)) {}
-
-    void hash(size_t start, size_t count, uint64_t* hashes) const override {
-        dispatch([=, this](auto) {
-            // Local copies, so that the compiler knows the stores below cannot change them.
-            const Hasher hasher = hasher_;
-            const Read read = read_;
-            for (size_t i = 0; i < count; ++i) hashes[i] = read(start + i, hasher);
-        });
-        validity_.blank(start, count, hashes);
-    }
-
-    void encode(size_t row, std::string& target) const override {
-        if (validity_.has(row))
-            read_(row, Encoder{target});
-        else
-            target.push_back(static_cast<char>(Kind::missing));
-    }
-
-private:
-    Validity validity_;
-    Hasher hasher_;
-    Read read_;
-};
-
-template <class Read>
-ColumnPtr flat_column(size_t size, Validity validity, const Hasher& hasher, Read read) {
-    return std::make_shared<FlatColumn<Read>>(size, validity, hasher, std::move(read));
-}
-
 // Values as an Encoder wrote them: the form in which keys are kept.
 class EncodedColumn final : public Column {
 public:

@@ -81,7 +81,7 @@ inline unsigned level_of(uint64_t hash) {
 }
 
 // Shift-rounding: j + 3, where j = q - (q + c) mod 4.
-inline unsigned plane_of(uint64_t hash, unsigned level) {
+constexpr unsigned plane_of(uint64_t hash, unsigned level) {
     const unsigned shift = hash & 3;
     return ((level + shift) | 3) - shift;
 }

@@ -1,11 +1,25 @@
 #include "matrix.hpp"
 
-#include "cpu.hpp"
+#include "hashing.hpp"
 
 namespace gumbel {
 namespace {
 
 constexpr size_t block_size = 512;
+
+// By a hash's shift and 12-bit prefix, its plane; or -1 if the prefix alone cannot tell, because
+// a change of plane or the missing hash lies within it.
+constexpr auto sure_planes = [] {
+    std::array<int8_t, 4 * 4096> planes{};
+    for (uint64_t index = 0; index < planes.size(); ++index) {
+        const uint64_t prefix = index % 4096, shift = index / 4096;
+        const unsigned plane = plane_of(shift, level_of_prefix[prefix]);
+        const bool is_sure =
+            prefix > 0 && prefix < 4095 && plane == plane_of(shift, level_of_prefix[prefix + 1]);
+        planes[index] = is_sure ? static_cast<int8_t>(plane) : int8_t{-1};
+    }
+    return planes;
+}();
 
 // Copies the hashes above `floor`, without a branch that depends on them.
 size_t keep_above(Portable, const uint64_t* hashes, size_t count, uint64_t floor, uint64_t* kept) {
@@ -69,20 +83,22 @@ void Matrix::insert(const uint64_t* hashes, size_t count) {
 
 void Matrix::insert_block(const uint64_t* hashes, size_t count) {
     while (full_words_ < words_.size() && words_[full_words_] == UINT64_MAX) ++full_words_;
-    // Hashes that can only reach full planes are dropped, and with them the missing values.
+    // Hashes that can only reach full planes are dropped.
     const uint64_t floor = last_hash_below(static_cast<unsigned>(full_words_ >> (plane_bits_ - 6)));
     dispatch([=, this](auto path) {
-        uint64_t kept[block_size];
-        const size_t size = keep_above(path, hashes, count, floor, kept);
-        const unsigned plane_bits = plane_bits_;
+        uint64_t above[block_size];
+        const size_t size = floor ? keep_above(path, hashes, count, floor, above) : count;
+        const uint64_t* kept = floor ? above : hashes;
+        const unsigned word_bits = plane_bits_ - 6;
+        const uint64_t word_mask = plane_words() - 1;
         uint64_t* words = words_.data();
-        for (size_t i = 0; i < size; ++i) {
-            const uint64_t hash = kept[i];
-            const unsigned level = level_of_prefix[hash >> 52];
-            if (hash <= last_hash[level]) [[likely]] {
-                const uint64_t cell = cell_at(plane_of(hash, level), hash >> 2, plane_bits);
-                words[cell >> 6] |= uint64_t{1} << (cell & 63);
-            } else {
+        for (const uint64_t* end = kept + size; kept < end; ++kept) {
+            const uint64_t hash = *kept;
+            const int64_t plane = sure_planes[std::rotl(hash, 12) & 0x3FFF];
+            if (plane >= 0) [[likely]] {
+                words[plane << word_bits | (hash >> 8 & word_mask)] |= uint64_t{1}
+                                                                       << (hash >> 2 & 63);
+            } else if (hash != missing_hash) {
                 set(plane_of(hash, level_of(hash)), hash >> 2);
                 words = words_.data();
             }

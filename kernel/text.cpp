@@ -3,7 +3,7 @@
 #include <deque>
 #include <stdexcept>
 
-#include "values.hpp"
+#include "text_column.hpp"
 
 namespace gumbel {
 namespace {
@@ -192,11 +192,14 @@ Split split(std::string_view text, size_t start, const Dialect& dialect, const L
     for (size_t i = 0; i < wanted.size(); ++i) {
         const Span* spans = &fields->spans[i * fields->capacity];
         result.markers.push_back(find_markers(spans, fields->rows, layout.markers));
-        const auto read = [spans, raw = dialect.raw](size_t row, const auto& out) {
+        const auto locate = [spans, text, raw = dialect.raw](size_t row) {
             const auto [data, size] = spans[row];
-            return size || raw ? value::text(data, size, out) : value::missing(out);
+            // A field that had doubled quotes lies outside the text.
+            const size_t offset =
+                reinterpret_cast<uintptr_t>(data) - reinterpret_cast<uintptr_t>(text.data());
+            return Text{size || raw ? data : nullptr, size, offset >= 16 && offset < text.size()};
         };
-        result.columns.push_back(owning(flat_column(fields->rows, {}, hasher, read), fields));
+        result.columns.push_back(owning(text_column(fields->rows, {}, hasher, locate), fields));
     }
     return result;
 }

@@ -12,10 +12,16 @@ namespace gumbel::value {
 
 uint64_t missing(const auto& out) { return out(Kind::missing, "", 0); }
 
-uint64_t integer(int64_t number, const auto& out) { return out(Kind::integer, &number, 8); }
+// XXH3 reads eight bytes as two halves. GCC vectorises it only if they are handed over that way.
+uint64_t word(Kind kind, uint64_t bits, const auto& out) {
+    const uint32_t halves[2] = {static_cast<uint32_t>(bits), static_cast<uint32_t>(bits >> 32)};
+    return out(kind, halves, sizeof halves);
+}
+
+uint64_t integer(int64_t number, const auto& out) { return word(Kind::integer, number, out); }
 
 uint64_t natural(uint64_t number, const auto& out) {
-    return number >> 63 ? out(Kind::large_integer, &number, 8) : out(Kind::integer, &number, 8);
+    return number >> 63 ? word(Kind::large_integer, number, out) : word(Kind::integer, number, out);
 }
 
 uint64_t text(const char* bytes, size_t size, const auto& out) {

@@ -219,7 +219,9 @@ def test_a_column_of_stored_sketches_names_its_bad_row():
 
 def test_a_blank_stored_sketch_imposes_no_seed_or_size():
     sketch = Sketch([1], buckets=2**16, seed=7)
-    groups = GroupedSketch.from_table({"k": [1, 2], "sketch": [sketch.to_bytes(), Sketch().to_bytes()]})
+    groups = GroupedSketch.from_table(
+        {"k": [1, 2], "sketch": [sketch.to_bytes(), Sketch().to_bytes()]}
+    )
     assert (groups[1], groups[2]) == (sketch, Sketch(buckets=2**16, seed=7))
 
 
