@@ -16,6 +16,10 @@ constexpr uint64_t low_bits(unsigned count) { return (uint64_t{1} << count) - 1;
     throw FormatError(std::string("the sketch is damaged: ") + cause);
 }
 
+struct Code {
+    uint32_t bits, size;
+};
+
 // A Golomb code: the quotient in unary, then the remainder in `bits` bits if it is below
 // `short_codes`, and in one more if not.
 struct Golomb {
@@ -24,6 +28,12 @@ struct Golomb {
         : divisor(static_cast<uint32_t>((177 * size + 40 * (count + 1)) / (256 * (count + 1)))),
           bits(std::bit_width(divisor) - 1),
           short_codes((2u << bits) - divisor) {}
+
+    Code remainder(uint32_t rest) const {
+        const uint32_t twice = rest + short_codes;
+        return rest < short_codes ? Code{rest, bits}
+                                  : Code{twice >> 1 | (twice & 1) << bits, bits + 1};
+    }
 
     uint32_t divisor;
     unsigned bits;
@@ -61,11 +71,8 @@ public:
     }
 
     void write_golomb(uint32_t gap, const Golomb& code) {
-        const uint32_t rest = gap % code.divisor;
-        const bool is_long = rest >= code.short_codes;
-        const uint32_t twice = rest + code.short_codes;
-        const uint32_t long_form = twice >> 1 | (twice & 1) << code.bits;
-        write_after_unary(gap / code.divisor, is_long ? long_form : rest, code.bits + is_long);
+        const auto [bits, size] = code.remainder(gap % code.divisor);
+        write_after_unary(gap / code.divisor, bits, size);
     }
 
     char* end() const { return next_ + (used_ != 0); }

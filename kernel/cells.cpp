@@ -2,6 +2,19 @@
 
 namespace gumbel {
 
+void Cells::insert_cells(const uint64_t* cells, size_t count) {
+    const uint64_t* end = cells + count;
+    while (cells < end && is_small()) insert_cell(*cells++);
+    // With this many, unpacking the planes and packing them again pays for itself.
+    if (static_cast<size_t>(end - cells) >= small_limit(log2_buckets_) / 2) {
+        Matrix matrix = to_matrix();
+        for (; cells < end; ++cells)
+            matrix.set(static_cast<unsigned>(*cells >> small_plane_bits), *cells);
+        *this = Cells(matrix);
+    }
+    while (cells < end) insert_cell(*cells++);
+}
+
 void Cells::merge(const Cells& other) {
     if (&other == this) return;
     if (other.is_small()) return other.small_.for_each([&](uint64_t cell) { insert_cell(cell); });

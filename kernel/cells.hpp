@@ -47,6 +47,8 @@ public:
             cell_at(static_cast<unsigned>(cell >> small_plane_bits), cell, plane_bits()));
     }
 
+    void insert_cells(const uint64_t* cells, size_t count);
+
     // These two take their source at the target's size, which may be smaller but not larger.
     void merge(const Cells& other);
     void or_into(Matrix& matrix) const;

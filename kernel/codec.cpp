@@ -19,6 +19,21 @@ Listing listing_of(uint64_t set, uint64_t size) {
     return set > size / 2 ? Listing{size - set, true} : Listing{set, false};
 }
 
+// The codes of the shortest gaps, worked out once for a plane that has many.
+struct CommonGaps {
+    CommonGaps(const Golomb& code, uint64_t count)
+        : size(count < 128 || code.divisor > 32 ? 0 : std::min(16 * code.divisor, 128u)) {
+        for (uint32_t gap = 0; gap < size; ++gap) {
+            const uint32_t zeros = gap / code.divisor;
+            const Code rest = code.remainder(gap % code.divisor);
+            codes[gap] = {(rest.bits << 1 | 1) << zeros, zeros + 1 + rest.size};
+        }
+    }
+
+    uint32_t size;
+    Code codes[128];
+};
+
 // for_each_listed(plane, is_of_unset, visit) must visit the plane's listed positions in order.
 std::string write_planes(const PlaneCounts& counts, unsigned plane_bits, auto for_each_listed) {
     const uint64_t size = uint64_t{1} << plane_bits;
@@ -44,9 +59,14 @@ std::string write_planes(const PlaneCounts& counts, unsigned plane_bits, auto fo
             writer.write_count(listing.count, std::exchange(previous, listing.count));
             if (listing.count == 0) continue;
             const Golomb code(size, listing.count);
+            const CommonGaps common(code, listing.count);
             uint64_t next = 0;
             for_each_listed(plane, listing.is_of_unset, [&](uint64_t position) {
-                writer.write_golomb(static_cast<uint32_t>(position - next), code);
+                const auto gap = static_cast<uint32_t>(position - next);
+                if (gap < common.size) [[likely]]
+                    writer.write(common.codes[gap].bits, common.codes[gap].size);
+                else
+                    writer.write_golomb(gap, code);
                 next = position + 1;
             });
         }

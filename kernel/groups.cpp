@@ -1,5 +1,8 @@
 #include "groups.hpp"
 
+#include <tuple>
+#include <utility>
+
 #include "codec.hpp"
 #include "errors.hpp"
 
@@ -44,7 +47,7 @@ uint32_t Groups::create(uint64_t hash, const Columns& keys, size_t row) {
         if (kind_of(keys_[i].at(group)) == Kind::row)
             throw TypeError("a key cannot be a list or a struct; group by its fields instead");
     }
-    cells_.emplace_back(log2_buckets_);
+    ++size_;
     slots_[slot_of(hash)] = {hash, group};
     // A small table is kept nearly empty, as each probe past the first costs a missed branch.
     if (size() * (size() < 2048 ? 16 : 2) > slots_.size()) {
@@ -65,23 +68,34 @@ void Groups::add(const Columns& keys, const Column& values) {
     for (uint64_t& cell : cells)
         cell = cell == missing_hash ? no_cell : cell_of(cell, small_plane_bits);
 
-    // Each row needs three dependent reads from anywhere in memory. Taking each step for a whole
-    // run of rows before the next lets their cache misses overlap.
-    constexpr size_t run = 64;
-    const std::lock_guard lock(mutex_);
-    for (size_t start = 0; start < rows; start += run) {
-        const size_t count = std::min(run, rows - start);
-        uint32_t groups[run];
-        for (size_t i = 0; i < count; ++i)
-            prefetch(&slots_[hashes[start + i] & (slots_.size() - 1)]);
-        for (size_t i = 0; i < count; ++i) {
-            groups[i] = group_of(hashes[start + i], keys, start + i);
-            prefetch(&cells_[groups[i]]);
+    std::vector<std::tuple<Shard*, size_t, std::vector<uint64_t>>> full;
+    std::unique_lock lock(mutex_);
+    for (size_t row = 0; row < rows; ++row) {
+        if (row + 16 < rows) prefetch(&slots_[hashes[row + 16] & (slots_.size() - 1)]);
+        const uint64_t group = group_of(hashes[row], keys, row);
+        if (cells[row] == no_cell) continue;
+        Shard& shard = shards_[group % shard_count];
+        shard.waiting.push_back(group / shard_count << Shard::cell_bits | cells[row]);
+        prefetch_after(&shard.waiting.back(), 128);
+        if (shard.waiting.size() == Shard::batch_size) {
+            full.emplace_back(&shard, groups_in(group % shard_count),
+                              std::exchange(shard.waiting, {}));
+            shard.waiting.reserve(Shard::batch_size);
         }
-        for (size_t i = 0; i < count; ++i) cells_[groups[i]].small().prefetch_for(cells[start + i]);
-        for (size_t i = 0; i < count; ++i)
-            if (cells[start + i] != no_cell) cells_[groups[i]].insert_cell(cells[start + i]);
     }
+    lock.unlock();
+    for (const auto& [shard, groups, batch] : full) shard->insert(batch, groups, log2_buckets_);
+}
+
+Cells& Groups::settled(size_t group) const {
+    if (group >= size_) throw std::invalid_argument("there is no such group");
+    Shard& shard = shards_[group % shard_count];
+    if (!shard.waiting.empty())
+        shard.insert(std::exchange(shard.waiting, {}), groups_in(group % shard_count),
+                     log2_buckets_);
+    while (shard.cells.size() < groups_in(group % shard_count))
+        shard.cells.emplace_back(log2_buckets_);
+    return shard.cells[group / shard_count];
 }
 
 void Groups::absorb(const Columns& keys, const Groups& source) {
@@ -90,7 +104,7 @@ void Groups::absorb(const Columns& keys, const Groups& source) {
     const std::vector<uint64_t> hashes = hash_keys(keys, source.size());
     for (size_t row = 0; row < hashes.size(); ++row) {
         const uint32_t group = group_of(hashes[row], keys, row);
-        cells_[group].merge(source.cells_[row]);
+        settled(group).merge(source.cells(row));
     }
 }
 
@@ -101,7 +115,7 @@ void Groups::absorb_stored(const Columns& keys, const Column& sketches, size_t r
         if (!stored) return;
         if (stored->log2_buckets < log2_buckets_ || stored->seed != seed_)
             throw std::invalid_argument("a stored sketch has fewer buckets or another seed");
-        cells_[group].merge(decode(*stored));
+        settled(group).merge(decode(*stored));
     });
 }
 

@@ -3,8 +3,8 @@
 
 #include <mutex>
 
-#include "cells.hpp"
 #include "column.hpp"
+#include "shard.hpp"
 
 namespace gumbel {
 
@@ -14,8 +14,8 @@ public:
 
     unsigned log2_buckets() const { return log2_buckets_; }
     uint64_t seed() const { return seed_; }
-    size_t size() const { return cells_.size(); }
-    const Cells& cells(size_t group) const { return cells_.at(group); }
+    size_t size() const { return size_; }
+    const Cells& cells(size_t group) const { return settled(group); }
     const std::vector<EncodedColumn>& keys() const { return keys_; }
 
     // The one method that several threads may call at once.
@@ -38,18 +38,24 @@ private:
         uint32_t group = vacant;
     };
     static constexpr uint32_t vacant = UINT32_MAX;
+    static constexpr size_t shard_count = 64;
 
     std::vector<uint64_t> hash_keys(const Columns& keys, size_t rows) const;
     size_t slot_of(uint64_t hash) const;
     uint32_t group_of(uint64_t hash, const Columns& keys, size_t row);
     uint32_t create(uint64_t hash, const Columns& keys, size_t row);
+    size_t groups_in(size_t shard) const { return (size_ + shard_count - 1 - shard) / shard_count; }
+    // Inserts any rows that still wait, so that no reader can miss them.
+    Cells& settled(size_t group) const;
     void expect_room(size_t groups) const;
 
     unsigned log2_buckets_;
     uint64_t seed_;
     size_t limit_;
     std::vector<Slot> slots_;
-    std::vector<Cells> cells_;
+    size_t size_ = 0;
+    // Group g is number g / shard_count in shard g % shard_count.
+    mutable std::array<Shard, shard_count> shards_;
     std::vector<EncodedColumn> keys_;
     std::mutex mutex_;
 };

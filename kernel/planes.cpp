@@ -11,6 +11,14 @@ namespace {
 constexpr unsigned max_strip_bits = 16;
 constexpr size_t max_strip_words = (size_t{1} << max_strip_bits) / 64;
 
+// A binary search with no branch that depends on the list.
+size_t count_below(const uint16_t* list, size_t size, uint32_t position) {
+    if (size == 0) return 0;
+    size_t at = 0;
+    for (; size > 1; size -= size / 2) at += (list[at + size / 2] < position) * (size / 2);
+    return at + (list[at] < position);
+}
+
 }  // namespace
 
 Strip::Strip(const uint64_t* words, unsigned bits, uint32_t count) : count_(count), bits_(bits) {
@@ -58,7 +66,7 @@ void Strip::allocate() {
 void Strip::insert_listed(uint32_t position) {
     const size_t size = std::min(count(), width() - count_);
     uint16_t* list = data_;
-    const size_t at = std::lower_bound(list, list + size, position) - list;
+    const size_t at = count_below(list, size, position);
     const bool is_listed = at < size && list[at] == position;
     if (is_listed == lists_set()) return;
     if (is_listed) {

@@ -25,7 +25,8 @@ uint64_t natural(uint64_t number, const auto& out) {
 }
 
 uint64_t text(const char* bytes, size_t size, const auto& out) {
-    if (size - 1 < 20 && static_cast<uint8_t>(bytes[0] - '-') <= '9' - '-') {
+    // The first character is tested before the length, since it is the more predictable.
+    if (size && static_cast<uint8_t>(bytes[0] - '-') <= '9' - '-' && size <= 20) {
         uint64_t number;
         if (bytes[0] != '-') {
             if ((bytes[0] != '0' || size == 1) && parse_digits(bytes, size, number))

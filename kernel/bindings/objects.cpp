@@ -104,7 +104,7 @@ void consume(nb::handle iterator, size_t limit, size_t position, auto&& take) {
 
 }  // namespace
 
-uint64_t hash_object(PyObject* object, const Hasher& hasher) {
+GUMBEL_FLATTEN uint64_t hash_object(PyObject* object, const Hasher& hasher) {
     return apply_rules(object, hasher, hasher);
 }
 

@@ -1,17 +1,19 @@
 """The gumbel command. Exit status: 0, 1 for bad data, 2 for bad usage."""
 
+import argparse
 import contextlib
+import importlib
 import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
 from gumbel_sketch import __version__
-from gumbel_sketch.cli import compare, count, inspect, merge, study
 from gumbel_sketch.cli.arguments import Parser
 from gumbel_sketch.cli.terminal import tell
 from gumbel_sketch.errors import DataError, SketchError, UsageError
 
+_COMMANDS = ("count", "merge", "compare", "inspect", "study")
 _EXAMPLES = """\
 examples:
   gumbel count visits.csv -c user_id
@@ -23,26 +25,33 @@ examples:
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def _add_command(parser: Parser, name: str) -> None:
+    module = importlib.import_module(f"{__name__}.{name}")
+    parser.description, parser.epilog = module.__doc__, module.EXAMPLES
+    parser.set_defaults(run=module.run)
+    module.add_arguments(parser)
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    # Only the command that runs is loaded, which keeps a small count quick.
+    if words and words[0] in _COMMANDS:
+        parser = Parser(prog=f"gumbel {words[0]}")
+        _add_command(parser, words[0])
+        return parser.parse_mixed(words[1:])
     parser = Parser(
         prog="gumbel", description="Count distinct values in small, fixed memory.", epilog=_EXAMPLES
     )
     parser.add_argument("--version", action="version", version=f"gumbel-sketch {__version__}")
-    commands = {}
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
-    for module in (count, merge, compare, inspect, study):
-        name = module.__name__.rpartition(".")[2]
-        commands[name] = subparsers.add_parser(
-            name, help=module.__doc__, description=module.__doc__, epilog=module.EXAMPLES
-        )
-        commands[name].set_defaults(run=module.run)
-        module.add_arguments(commands[name])
-    words = list(sys.argv[1:] if arguments is None else arguments)
+    for name in _COMMANDS:
+        summary = importlib.import_module(f"{__name__}.{name}").__doc__
+        _add_command(subparsers.add_parser(name, help=summary), name)
+    return parser.parse_args(words or ["--help"])
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
     try:
-        if words and words[0] in commands:
-            options = commands[words[0]].parse_mixed(words[1:])
-        else:
-            options = parser.parse_args(words or ["--help"])
+        options = _parse(list(sys.argv[1:] if arguments is None else arguments))
         options.run(options)
         sys.stdout.flush()
     except SystemExit as stop:

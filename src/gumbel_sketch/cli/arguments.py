@@ -2,6 +2,7 @@
 
 import argparse
 import codecs
+import functools
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -21,17 +22,20 @@ _DELIMITER_NAMES = {
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **details: Any) -> None:
+        # Without a width, argparse imports shutil and three compressors to find the terminal's.
+        formatter = functools.partial(argparse.RawDescriptionHelpFormatter, width=88)
         # An abbreviation that works today would break when a later option shares its start.
-        super().__init__(
-            formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **details
-        )
+        super().__init__(formatter_class=formatter, allow_abbrev=False, **details)
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}; see {self.prog} --help")
 
     def parse_mixed(self, words: Sequence[str]) -> argparse.Namespace:
-        """Let options and files come in any order. That parser does not honour "--"."""
-        return self.parse_args(words) if "--" in words else self.parse_intermixed_args(words)
+        """Let files stand between options. The parser for that is slow, and ignores "--"."""
+        if "--" in words:
+            return self.parse_args(words)
+        options, left_over = self.parse_known_args(words)
+        return self.parse_intermixed_args(words) if left_over else options
 
 
 def positive(text: str) -> int:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import os
 import sys
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from gumbel_sketch import storage
@@ -67,7 +69,9 @@ def run(options: argparse.Namespace) -> None:
         target = counting.GroupedTarget(buckets, seed, [p for _, p in keys], options.max_groups)
     else:
         target = counting.Target(buckets, seed)
-    counts = counting.count_files(inputs, target, options, options.column, [n for n, _ in keys])
+    is_plain = not (keys or algorithm or options.save or options.into)
+    with _numpy_hidden() if is_plain else contextlib.nullcontext():
+        counts = counting.count_files(inputs, target, options, options.column, [n for n, _ in keys])
     result = saved.Saved("this count", counts)
 
     if options.save:
@@ -80,6 +84,17 @@ def run(options: argparse.Namespace) -> None:
                 result = saved.union(existing, result)
             saved.save(options.into, result)
     results.show(result.counts, options.top, options.json, algorithm)
+
+
+@contextlib.contextmanager
+def _numpy_hidden() -> Iterator[None]:
+    """pyarrow reads files without NumPy, but spends most of its import time on it if it can."""
+    is_hidden = sys.modules.setdefault("numpy", None) is None  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        if is_hidden:
+            del sys.modules["numpy"]
 
 
 def _check_usage(options: argparse.Namespace, algorithm: Algorithm | None, keys: list[str]) -> None:

@@ -129,22 +129,25 @@ class KeyArray:
         elif pa.types.is_integer(kind) or pa.types.is_boolean(kind):
             array = self._array(self._words(), kind if kind == pa.uint64() else pa.int64())
         else:
-            array = self._text(kinds)
-            array = array if kind == pa.binary() else _cast(array, pa.string())
+            array = self._text(kinds, pa.binary() if kind == pa.binary() else pa.string())
         return _cast(array, kind)
 
-    def _text(self, kinds: set[int]) -> pa.Array:
-        keep = np.ones(self.offsets[-1], bool)
+    def _text(self, kinds: set[int], text_type: pa.DataType) -> pa.Array:
+        # Built from buffers, since a cast would import pyarrow.compute, which takes 0.1 s.
+        sizes = np.diff(self.offsets)
+        is_text = self.kinds == Kind.TEXT
+        keep = np.repeat(is_text, sizes)
         keep[self.offsets[:-1]] = False
-        offsets = self.offsets - np.arange(len(self.offsets))
+        offsets = np.concatenate([[0], np.cumsum((sizes - 1) * is_text)])
         present = np.packbits(~self.missing, bitorder="little")
-        buffers = [pa.py_buffer(part) for part in (present, offsets, self.data[:-16][keep])]
-        text = pa.Array.from_buffers(pa.large_binary(), len(self.kinds), buffers)
+        parts = present, offsets.astype(np.int32), self.data[:-16][keep]
+        text = pa.Array.from_buffers(text_type, len(sizes), [*map(pa.py_buffer, parts)])
+        text.validate(full=True)
         for kind, integers in [(Kind.INTEGER, pa.int64()), (Kind.LARGE_INTEGER, pa.uint64())]:
             if kind in kinds:
                 import pyarrow.compute as pc
 
-                digits = self._array(self._words(), integers).cast(pa.large_string())
+                digits = self._array(self._words(), integers).cast(pa.string())
                 chosen = self._array(np.packbits(self.kinds == kind, bitorder="little"), pa.bool_())
                 text = pc.if_else(chosen, digits.cast(text.type), text)
         return text

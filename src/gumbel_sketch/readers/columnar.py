@@ -14,7 +14,8 @@ from gumbel_sketch.readers import names
 from gumbel_sketch.readers.base import Batch, Job, Request, Table
 from gumbel_sketch.readers.source import Source
 
-_BATCH_ROWS = 2**16
+# Few enough that a batch is still in cache when it is hashed.
+_BATCH_ROWS = 2**14
 _BATCH_BYTES = 2**24
 
 

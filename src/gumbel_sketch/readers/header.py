@@ -13,9 +13,7 @@ Row = Sequence[str]
 SAMPLE_ROWS = 200
 _MOST_TITLE_ROWS = 30
 # A number, date, time or address; a UUID or long hexadecimal ID; an e-mail address or URL.
-_DATA = re.compile(
-    r"[-+(]?[.,]?\d[-+\d.,:/ eETZ%)]*|(?=.*\d)[\da-fA-F-]{16,}|\S+@\S+\.\S+|\w+://\S+"
-)
+_DATA = r"[-+(]?[.,]?\d[-+\d.,:/ eETZ%)]*|(?=.*\d)[\da-fA-F-]{16,}|\S+@\S+\.\S+|\w+://\S+"
 
 
 class Header(NamedTuple):
@@ -30,7 +28,7 @@ def used_width(row: Row) -> int:
 
 
 def looks_like_data(field: str) -> bool:
-    return len(field) < 300 and _DATA.fullmatch(field.strip()) is not None
+    return len(field) < 300 and re.fullmatch(_DATA, field.strip()) is not None
 
 
 def looks_like_names(row: Row) -> bool:

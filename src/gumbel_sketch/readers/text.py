@@ -135,6 +135,13 @@ def open_text(decoder: Decoder, request: Request, format: str | None, line: int)
         request = request._replace(options=request.options._replace(delimiter=delimiter))
         format, line = "csv", _pass_over(decoder, hint[0], line)
     size = SAMPLE_BYTES
+    sample = source.head(size)
+    if (
+        format is None
+        and sample.strip()
+        and not any(d.encode() in sample for d in dialect.DELIMITERS)
+    ):
+        return TextTable(decoder, request, line)
     while True:
         sample = source.head(size)
         is_whole = len(sample) < size
