@@ -63,18 +63,11 @@ GUMBEL_AVX2 size_t keep_above(Avx2, const uint64_t* hashes, size_t count, uint64
 
 }  // namespace
 
-// Starts with every plane that a prefix's own level reaches, so the common case checks no bound.
+// Starts with every plane in sure_planes, so that the common case checks no bound.
 Matrix::Matrix(unsigned plane_bits)
     : plane_bits_(plane_bits), words_((level_of_prefix.back() + 4) * plane_words()) {}
 
-uint64_t* Matrix::writable_plane(unsigned plane) {
-    if (plane >= planes()) words_.resize((plane + 1) * plane_words());
-    return &words_[plane * plane_words()];
-}
-
-GUMBEL_NOINLINE void Matrix::set(unsigned plane, uint64_t position) {
-    writable_plane(plane)[(position >> 6) & (plane_words() - 1)] |= uint64_t{1} << (position & 63);
-}
+GUMBEL_NOINLINE void Matrix::grow(unsigned planes) { words_.resize(planes * plane_words()); }
 
 void Matrix::insert(const uint64_t* hashes, size_t count) {
     for (size_t done = 0; done < count; done += block_size)

@@ -1,5 +1,6 @@
 // Columns from plain buffers and from other columns.
 #include "../arrow.hpp"
+#include "../pages.hpp"
 #include "../transforms.hpp"
 #include "common.hpp"
 
@@ -35,6 +36,17 @@ Handle take(const Handle& source, char format, nb::handle indices, size_t size,
     return {owning(take_column(source.column, format, array->data.data(), 0, size, array->validity),
                    array),
             source.format};
+}
+
+Handle page(nb::handle levels, nb::handle values, size_t rows, std::optional<Handle> dictionary,
+            uint64_t seed) {
+    const Buffer flags(levels);
+    const auto buffer = std::make_shared<Buffer>(values);
+    const nb::gil_scoped_release released;
+    const ColumnPtr entries = dictionary ? dictionary->column : nullptr;
+    return {
+        owning(page_column(flags.bytes(), buffer->bytes(), rows, entries, Hasher(seed)), buffer),
+        "u"};
 }
 
 // Raises maxima[i] to the largest hash in bucket i, for any number of buckets.
@@ -103,6 +115,8 @@ void bind_columns(nb::module_& module) {
         .def("take", take, "format"_a, "indices"_a, "size"_a, "present"_a.none())
         .def("raise_maxima", raise_maxima);
     module.def("array_column", array_column, "format"_a, "data"_a, "size"_a, "present"_a.none(),
+               "seed"_a);
+    module.def("page_column", page, "levels"_a, "values"_a, "rows"_a, "dictionary"_a.none(),
                "seed"_a);
     module.def("row_column", [](const std::vector<Handle>& fields, uint64_t seed) {
         return Handle{row_column(unwrap(fields), fields.at(0).column->size(), {}, Hasher(seed))};

@@ -1,4 +1,5 @@
-// Feeds hostile bytes to the parsers: the sketch decoder, the text scanner and the date parser.
+// Feeds hostile bytes to the parsers: the sketch decoder, the text scanner, the date parser and
+// the Parquet page reader.
 //
 // With libFuzzer (-fsanitize=fuzzer -DLIBFUZZER) it runs until stopped. Otherwise main() below
 // makes a short seeded run, with nothing but a C++ compiler. See run.sh.
@@ -6,6 +7,7 @@
 #include <random>
 
 #include "../../kernel/codec.hpp"
+#include "../../kernel/pages.hpp"
 #include "../../kernel/text.hpp"
 #include "../../kernel/transforms.hpp"
 
@@ -97,12 +99,27 @@ void fuzz_text(std::string_view input) {
     if (dialect.delimiter) first_rows(block.view(), dialect, choice & 64, 100, 5);
 }
 
+// The first bytes give the rows, the length of the levels, and whether there is a dictionary.
+void fuzz_page(std::string_view input) {
+    if (input.size() < 6) return;
+    const size_t rows = input[0] & 31, size = input[1] & 3;
+    const Exact levels(input.substr(3, size)), values(input.substr(3 + size));
+    const ColumnPtr dictionary = input[2] & 1 ? hashed_column({1, 2, 3, 4, 5}) : nullptr;
+    try {
+        const ColumnPtr column = page_column(levels.view(), values.view(), rows, dictionary, Hasher(0));
+        column->for_each_block([](const uint64_t*, size_t) {});
+        kinds_in(*column);
+    } catch (const std::invalid_argument&) {
+    }
+}
+
 }  // namespace
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
     const std::string_view input(reinterpret_cast<const char*>(data), size);
     fuzz_sketch(input);
     fuzz_text(input);
+    fuzz_page(input);
     return 0;
 }
 
@@ -130,6 +147,9 @@ int main(int count, char** words) {
         std::string text = {static_cast<char>(random()), static_cast<char>(random())};
         for (size_t n = random() % 80; n > 0; --n) text += pieces[random() % std::size(pieces)];
         fuzz_text(text);
+        std::string page;
+        for (size_t n = random() % 90; n > 0; --n) page += "\0\0\0\0\0\1\2\3\5\0377\377"[random() % 12];
+        fuzz_page(page);
 
         const unsigned size = random() % 3;
         Cells cells(8 + size);

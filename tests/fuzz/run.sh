@@ -18,7 +18,7 @@ fi
 
 compiling=()
 for source in tests/fuzz/fuzz.cpp \
-    kernel/{cells,codec,column,envelope,matrix,periods,planes,text,transforms}.cpp; do
+    kernel/{arrow_take,cells,codec,column,envelope,matrix,pages,periods,planes,text,transforms}.cpp; do
     "$compiler" "${flags[@]}" -c "$source" -o "$build/$(basename "$source").o" &
     compiling+=($!)
 done

@@ -1,4 +1,4 @@
-"""Parquet and Arrow IPC files, through pyarrow."""
+"""Arrow IPC files, and what Parquet files share with them."""
 
 import abc
 import contextlib
@@ -15,11 +15,10 @@ from gumbel_sketch.readers.base import Batch, Job, Request, Table
 from gumbel_sketch.readers.source import Source
 
 # Few enough that a batch is still in cache when it is hashed.
-_BATCH_ROWS = 2**14
-_BATCH_BYTES = 2**24
+BATCH_ROWS = 2**14
 
 
-class _ColumnarTable(Table, abc.ABC):
+class ColumnarTable(Table, abc.ABC):
     """A struct's fields are columns of their own, under dotted names."""
 
     kind: str
@@ -74,84 +73,12 @@ def _paths(
             yield from _paths(field.type, f"{prefix}{field.name}.", (*above, index))
 
 
-def _opened(source: Source) -> pa.NativeFile:
+def opened(source: Source) -> pa.NativeFile:
     file = source.seekable_file()
     return pa.OSFile(os.fsencode(file)) if isinstance(file, str) else pa.PythonFile(file, mode="r")
 
 
-class ParquetTable(_ColumnarTable):
-    """Each row group is a job."""
-
-    kind = "Parquet"
-
-    def _open(self, source: Source) -> pa.Schema:
-        self._file = _opened(source)
-        # A copy's bytes were reported as it was made.
-        self._unreported = self._file.size() if source.path else 0
-        self._metadata = None
-        reader = self._reader()
-        self._metadata = reader.metadata
-        return reader.schema_arrow
-
-    def _reader(self, dictionaries: Sequence[int] = ()) -> Any:
-        import pyarrow.parquet as pq
-
-        # Spark writes INT96 times to the microsecond, and with years that nanoseconds cannot hold.
-        notes = (self._metadata and self._metadata.metadata) or {}
-        is_spark = any(key.startswith(b"org.apache.spark") for key in notes)
-        return pq.ParquetFile(
-            self._file,
-            metadata=self._metadata,
-            read_dictionary=dictionaries,
-            buffer_size=2**20,
-            pre_buffer=False,
-            coerce_int96_timestamp_unit="us" if is_spark else None,
-            page_checksum_verification=True,
-        )
-
-    def jobs(self, wanted: Sequence[str], counted: Sequence[str] | None) -> Iterator[Job]:
-        assert self._metadata is not None
-        for group in range(self._metadata.num_row_groups):
-            yield self._row_group(group, wanted)
-
-    def _row_group(self, number: int, wanted: Sequence[str]) -> Iterator[Batch]:
-        assert self._metadata is not None
-        fields = self._schema.names
-        tops = {self._paths[name][0] for name in wanted}
-        chosen = list({fields[top] for top in tops})
-        with self._reading():
-            group = self._metadata.row_group(number)
-            chunks = {
-                index: chunk
-                for index, chunk in enumerate(map(group.column, range(group.num_columns)))
-                if (path := chunk.path_in_schema) in chosen or path.partition(".")[0] in chosen
-            }
-            # A chunk this small is all dictionary indices, so each text needs hashing only once.
-            dictionaries = [
-                index
-                for index, chunk in chunks.items()
-                if chunk.physical_type == "BYTE_ARRAY"
-                and chunk.path_in_schema in chosen
-                and chunk.has_dictionary_page
-                and chunk.total_uncompressed_size < 4 * chunk.num_values
-            ]
-            size = sum(chunk.total_uncompressed_size for chunk in chunks.values())
-            rows = min(_BATCH_ROWS, _BATCH_BYTES * group.num_rows // (size + 1) + 1)
-            reader = self._reader(dictionaries)
-            read = 0
-            for rows_read in reader.iter_batches(rows, [number], chosen, use_threads=False):
-                arrays = {}
-                for top in tops:
-                    same = rows_read.schema.get_all_field_indices(fields[top])
-                    arrays[top] = rows_read.column(same[fields[:top].count(fields[top])])
-                read += rows_read.num_rows
-                yield self._batch(arrays, wanted)
-            if read != group.num_rows:
-                raise OSError(f"row group {number + 1} has {read:,} of its {group.num_rows:,} rows")
-        self._request.report.advance(self._unreported // self._metadata.num_row_groups)
-
-
-class ArrowTable(_ColumnarTable):
+class ArrowTable(ColumnarTable):
     kind = "Arrow"
 
     def _open(self, source: Source) -> pa.Schema:
@@ -159,7 +86,7 @@ class ArrowTable(_ColumnarTable):
             reader = pa.ipc.open_stream(pa.PythonFile(source, mode="r"))
             self._batches = self._streamed(reader, source)
         else:
-            reader = pa.ipc.open_file(_opened(source))
+            reader = pa.ipc.open_file(opened(source))
             self._batches = self._indexed(reader, source)
         return reader.schema
 
@@ -186,6 +113,6 @@ class ArrowTable(_ColumnarTable):
                 # These buffers come straight from the file, and the kernel trusts their offsets.
                 for array in arrays.values():
                     array.validate(full=True)
-                for start in range(0, rows.num_rows, _BATCH_ROWS):
-                    parts = {top: array.slice(start, _BATCH_ROWS) for top, array in arrays.items()}
+                for start in range(0, rows.num_rows, BATCH_ROWS):
+                    parts = {top: array.slice(start, BATCH_ROWS) for top, array in arrays.items()}
                     yield [self._batch(parts, wanted)]

@@ -67,10 +67,14 @@ def _tables(source: Source, request: Request, layers: int = 0) -> Iterator[Table
         yield from _members(source, request, layers)
     elif head.startswith(_kernel.MAGIC):
         raise DataError(f"{source.name} is a saved sketch, not data; use gumbel merge or inspect")
-    elif format in ("parquet", "arrow"):
-        from gumbel_sketch.readers.columnar import ArrowTable, ParquetTable
+    elif format == "parquet":
+        from gumbel_sketch.readers.parquet import ParquetTable
 
-        yield (ParquetTable if format == "parquet" else ArrowTable)(source, request)
+        yield ParquetTable(source, request)
+    elif format == "arrow":
+        from gumbel_sketch.readers.columnar import ArrowTable
+
+        yield ArrowTable(source, request)
     elif format == "excel":
         from gumbel_sketch.readers.excel import open_excel
 

@@ -1,0 +1,149 @@
+"""A fast path for plain text columns in Parquet, which pyarrow copies value by value.
+
+It takes only the common encodings. Anything else, sound or damaged, raises Declined, and pyarrow
+then has the last word.
+"""
+
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+
+from gumbel_sketch import _kernel
+from gumbel_sketch._kernel import Column
+
+# These numbers, and those of the headers' fields below, are from parquet.thrift.
+_DATA_PAGE, _DICTIONARY_PAGE, _DATA_PAGE_V2 = 0, 2, 3
+_PLAIN, _PLAIN_DICTIONARY, _RLE, _RLE_DICTIONARY = 0, 2, 3, 8
+_ENCODINGS = {"PLAIN", "PLAIN_DICTIONARY", "RLE", "RLE_DICTIONARY", "BIT_PACKED"}
+_CODECS = {"UNCOMPRESSED", "SNAPPY", "ZSTD", "GZIP"}
+_MOST_HEADER_BYTES = 2**14
+_MOST_PAGE_ROWS = 2**22
+_MOST_PAGE_BYTES = 2**27
+
+Struct = dict[int, Any]
+
+
+class Declined(Exception):
+    pass
+
+
+def can_read(chunk: Any, field: pa.Field) -> bool:
+    texts = (pa.string(), pa.large_string(), pa.string_view())
+    return (
+        getattr(field.type, "value_type", field.type) in texts
+        and chunk.physical_type == "BYTE_ARRAY"
+        and chunk.path_in_schema == field.name
+        and not pa.types.is_nested(field.type)
+        and chunk.compression in _CODECS
+        and _ENCODINGS.issuperset(chunk.encodings)
+    )
+
+
+def columns(file: pa.NativeFile, chunk: Any, is_nullable: bool, seed: int) -> Iterator[Column]:
+    """One column for each data page of a column chunk."""
+    at = chunk.data_page_offset
+    if chunk.has_dictionary_page and 0 < chunk.dictionary_page_offset < at:
+        at = chunk.dictionary_page_offset
+    end, rows = at + chunk.total_compressed_size, chunk.num_values
+    dictionary = None
+    try:
+        while rows:
+            reader = _Thrift(file.read_at(min(_MOST_HEADER_BYTES, end - at), at))
+            header = reader.struct()
+            at += reader.at + header[3]
+            _expect(header[3] >= 0 and at <= end and 0 <= header[2] <= _MOST_PAGE_BYTES)
+            page = memoryview(file.read_at(header[3], at - header[3]))
+            _expect(4 not in header or header[4] % 2**32 == zlib.crc32(page))
+            count, encoding, levels, values = _parts(header, page, chunk.compression, is_nullable)
+            _expect(0 <= count <= _MOST_PAGE_ROWS)
+            if header[1] == _DICTIONARY_PAGE:
+                _expect(dictionary is None and encoding in (_PLAIN, _PLAIN_DICTIONARY))
+                dictionary = _kernel.page_column(b"", values, count, None, seed)
+                continue
+            is_indexed = encoding in (_PLAIN_DICTIONARY, _RLE_DICTIONARY) and dictionary is not None
+            _expect((is_indexed or encoding == _PLAIN) and count <= rows)
+            _expect(is_nullable == bool(levels))
+            rows -= count
+            yield _kernel.page_column(
+                levels, values, count, dictionary if is_indexed else None, seed
+            )
+    except (LookupError, TypeError, ValueError, OSError, RecursionError, pa.ArrowException):
+        raise Declined from None
+
+
+def _expect(holds: bool) -> None:
+    if not holds:
+        raise Declined
+
+
+def _parts(
+    header: Struct, page: memoryview, codec: str, is_nullable: bool
+) -> tuple[int, int, memoryview, memoryview]:
+    """The number of values, their encoding, the definition levels and the values."""
+    details = header[{_DATA_PAGE: 5, _DICTIONARY_PAGE: 7, _DATA_PAGE_V2: 8}[header[1]]]
+    if header[1] == _DATA_PAGE_V2:
+        # Here the levels lie in front, and are never compressed.
+        size = details[5]
+        _expect(size >= 0 and details[6] == 0)
+        codec = codec if details.get(7, True) else "UNCOMPRESSED"
+        return details[1], details[4], page[:size], _expanded(page[size:], header[2] - size, codec)
+    data = _expanded(page, header[2], codec)
+    if header[1] == _DICTIONARY_PAGE or not is_nullable:
+        return details[1], details[2], data[:0], data
+    _expect(details[3] == _RLE)
+    end = 4 + int.from_bytes(data[:4], "little")
+    return details[1], details[2], data[4:end], data[end:]
+
+
+def _expanded(data: memoryview, size: int, codec: str) -> memoryview:
+    if size == 0:
+        return data[:0]
+    if codec != "UNCOMPRESSED":
+        data = memoryview(pa.decompress(data, size, codec)).cast("B")
+    _expect(len(data) == size)
+    return data
+
+
+class _Thrift:
+    """As much of Thrift's compact protocol as a page header uses."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+        self.at = 0
+
+    def struct(self) -> Struct:
+        fields: Struct = {}
+        number = 0
+        while head := self._byte():
+            number = number + (head >> 4) if head >> 4 else self._signed()
+            fields[number] = self._value(head & 15)
+        return fields
+
+    def _value(self, kind: int) -> object:
+        if kind in (1, 2):
+            return kind == 1
+        if kind in (4, 5, 6):
+            return self._signed()
+        if kind == 8:
+            size = self._unsigned()
+            self.at += size
+            return None
+        _expect(kind == 12)
+        return self.struct()
+
+    def _byte(self) -> int:
+        self.at += 1
+        return self._data[self.at - 1]
+
+    def _unsigned(self) -> int:
+        number = shift = 0
+        while (byte := self._byte()) >= 128:
+            number |= (byte - 128) << shift
+            shift += 7
+        return number | byte << shift
+
+    def _signed(self) -> int:
+        number = self._unsigned()
+        return (number >> 1) ^ -(number & 1)
