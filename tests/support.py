@@ -1,7 +1,14 @@
 """What several test files use."""
 
+import contextlib
 import datetime as dt
+import fcntl
+import os
+import pty
+import struct
+import subprocess
 import sys
+import termios
 from decimal import Decimal
 from pathlib import Path
 
@@ -42,3 +49,23 @@ def sketch_of_hashes(hashes, buckets):
     sketch = Sketch(buckets=buckets)
     tally.merge_into(sketch)
     return sketch
+
+
+@contextlib.contextmanager
+def on_terminal(words, **streams):
+    """The process, and a function that gives all that it showed."""
+    screen, device = pty.openpty()
+    fcntl.ioctl(device, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))
+    streams = {"stdin": device, "stdout": device, "stderr": device} | streams
+
+    def shown():
+        data = b""
+        with contextlib.suppress(OSError):
+            while chunk := os.read(screen, 4096):
+                data += chunk
+        return data.decode().replace("\r\n", "\n")
+
+    with subprocess.Popen([*COMMAND, *words], **streams) as process:
+        os.close(device)
+        yield process, shown
+    os.close(screen)

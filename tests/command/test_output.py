@@ -1,21 +1,16 @@
 """What reaches pipes and terminals."""
 
-import contextlib
 import csv
-import fcntl
 import io
 import json
 import os
-import pty
 import signal
-import struct
 import subprocess
-import termios
 import time
 
 import pyarrow.parquet as pq
 import pytest
-from support import COMMAND, FLIGHTS
+from support import COMMAND, FLIGHTS, on_terminal
 
 HOSTILE = [
     "=1+1",
@@ -34,26 +29,6 @@ HOSTILE = [
 def write_hostile(gumbel):
     lines = [json.dumps({"=key\x1b": key, "@n%d": 1}) for key in [*HOSTILE, "-5", "", None]]
     return ["count", gumbel.write("h.jsonl", "\n".join(lines)), "--by", "=key\x1b"]
-
-
-@contextlib.contextmanager
-def on_terminal(words, **streams):
-    """The process, and a function that gives all that it showed."""
-    screen, device = pty.openpty()
-    fcntl.ioctl(device, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))
-    streams = {"stdin": device, "stdout": device, "stderr": device} | streams
-
-    def shown():
-        data = b""
-        with contextlib.suppress(OSError):
-            while chunk := os.read(screen, 4096):
-                data += chunk
-        return data.decode().replace("\r\n", "\n")
-
-    with subprocess.Popen([*COMMAND, *words], **streams) as process:
-        os.close(device)
-        yield process, shown
-    os.close(screen)
 
 
 def test_piped_output_is_a_bare_integer_or_csv_or_json(gumbel):

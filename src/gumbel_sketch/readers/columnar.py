@@ -14,8 +14,7 @@ from gumbel_sketch.readers import names
 from gumbel_sketch.readers.base import Batch, Job, Request, Table
 from gumbel_sketch.readers.source import Source
 
-# Few enough that a batch is still in cache when it is hashed.
-BATCH_ROWS = 2**14
+BATCH_ROWS = 2**16
 
 
 class ColumnarTable(Table, abc.ABC):

@@ -78,7 +78,7 @@ class ParquetTable(ColumnarTable):
         if others := [name for name in wanted if name not in sources]:
             copies = _unzipped(self._by_pyarrow(number, chunks, others), others)
             sources |= dict(zip(others, copies, strict=True))
-        for pieces in aligned(list(sources.values()), 2 * BATCH_ROWS):
+        for pieces in aligned(list(sources.values()), BATCH_ROWS):
             yield dict(zip(sources, pieces, strict=True))
 
     def _by_pyarrow(self, number: int, chunks: list[Any], wanted: Sequence[str]) -> Iterator[Batch]:
