@@ -162,11 +162,9 @@ class GroupedSketch:
     def __iter__(self) -> Iterator[Any]:
         """The keys, in the order of `to_table`."""
         table = self._table
-        numbers = arrow.sorted_numbers(table)
+        parts = arrow.in_parts(table, arrow.sorted_numbers(table))
         fields = [
-            itertools.chain.from_iterable(
-                arrow.key_array(table, index, numbers).lists(key.formats, _PIECE)
-            )
+            itertools.chain.from_iterable(arrow.key_lists(parts, index, key))
             for index, key in enumerate(table.keys)
         ]
         return iter(fields[0]) if len(fields) == 1 else zip(*fields, strict=True)
@@ -192,10 +190,10 @@ class GroupedSketch:
         if sketch not in rows.column_names:
             raise ValueError(f"there is no column {sketch!r}, only {', '.join(rows.column_names)}")
         names = [keys] if isinstance(keys, str) else keys
-        names = arrow.key_names(rows, sketch) if names is None else names
+        names = arrow.key_names(rows.column_names, sketch) if names is None else names
         if not names:
             raise ValueError("the table needs a key column; Sketch.union merges sketches without")
-        buckets, seed = arrow.stored_settings(rows[sketch]) or (settings.DEFAULT_BUCKETS, 0)
+        buckets, seed = arrow.stored_settings(rows[sketch].chunks) or (settings.DEFAULT_BUCKETS, 0)
         groups = GroupTable([Key(name) for name in names], buckets, seed, max_groups)
         arrow.fill(groups, rows, names, sketch)
         return cls._of(groups)

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import importlib
 import os
 import sys
@@ -80,6 +81,8 @@ def _described(error: Exception) -> str:
 def run() -> NoReturn:
     # NumPy would start a thread per core for linear algebra that no command needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Parsed JSON is millions of objects with no cycles, which the collector would keep visiting.
+    gc.set_threshold(100_000)
     status = main()
     with contextlib.suppress(OSError, KeyboardInterrupt):
         sys.stdout.flush()

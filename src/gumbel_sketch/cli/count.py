@@ -54,13 +54,11 @@ def run(options: argparse.Namespace) -> None:
     _check_usage(options, algorithm, [name for name, _ in keys])
     inputs = _inputs(options)
     buckets, seed = counting.chosen_buckets(options, algorithm), options.seed or 0
-    existing = _existing(options)
-    if existing:
+    if existing := _existing(options, with_rows=False):
         # What is not given is taken from the file.
         buckets = buckets if options.buckets or options.error else existing.first.buckets
         seed = existing.first.seed if options.seed is None else seed
         _expect_settings(existing, buckets, seed, algorithm)
-    del existing
 
     target: counting.Target
     if algorithm:
@@ -79,7 +77,7 @@ def run(options: argparse.Namespace) -> None:
     if options.into:
         with storage.locked(options.into):
             # Read again: another process may have added to it meanwhile.
-            if existing := _existing(options):
+            if existing := _existing(options, with_rows=True):
                 _expect_settings(existing, buckets, seed, algorithm)
                 result = saved.union(existing, result)
             saved.save(options.into, result)
@@ -127,10 +125,10 @@ def _inputs(options: argparse.Namespace) -> list[paths.Input]:
     return inputs
 
 
-def _existing(options: argparse.Namespace) -> saved.Saved | None:
+def _existing(options: argparse.Namespace, with_rows: bool) -> saved.Saved | None:
     # An empty file, as mktemp leaves, holds nothing to lose.
     if options.into and os.path.exists(options.into) and os.path.getsize(options.into):
-        return saved.load(options.into, options.max_groups)
+        return saved.load(options.into, options.max_groups, with_rows)
     return None
 
 

@@ -15,9 +15,6 @@ if TYPE_CHECKING:
     from gumbel_sketch.groups.table import GroupTable
     from gumbel_sketch.paper.catalog import Algorithm
 
-# Python objects are made for this many groups at a time.
-_ROWS_AT_ONCE = 2**15
-
 
 def show(counts: Counts, top: int | None, as_json: bool, algorithm: Algorithm | None) -> None:
     first: Any = next(iter(counts.values()))
@@ -47,16 +44,12 @@ def _group_rows(label: str, table: GroupTable, top: int | None) -> Iterator[outp
     from gumbel_sketch.groups import arrow
 
     numbers = arrow.sorted_numbers(table)
-    figures = arrow.figures(table, numbers)
     if top is not None:
-        largest = np.argsort(-figures[0], kind="stable")[:top]
-        numbers, figures = numbers[largest], figures[:, largest]
-    keys = [
-        arrow.key_array(table, index, numbers).lists(key.formats, _ROWS_AT_ONCE)
-        for index, key in enumerate(table.keys)
-    ]
-    for start, *part in zip(range(0, len(numbers), _ROWS_AT_ONCE), *keys, strict=True):
-        estimates, lows, highs = figures[:, start : start + _ROWS_AT_ONCE]
+        numbers = numbers[np.argsort(-arrow.figures(table, numbers)[0], kind="stable")[:top]]
+    parts = arrow.in_parts(table, numbers) if len(numbers) else []
+    keys = [arrow.key_lists(parts, index, key) for index, key in enumerate(table.keys)]
+    for (_, some), *part in zip(parts, *keys, strict=True):
+        estimates, lows, highs = arrow.figures(table, some)
         whole = [np.rint(estimates), np.floor(lows), np.ceil(highs)]
         estimate, low, high = (row.astype(np.uint64).tolist() for row in whole)
         yield output.Rows(label, part, estimate, low, high, (lows == highs).tolist())

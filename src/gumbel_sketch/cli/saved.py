@@ -48,7 +48,7 @@ def holds_counts(path: str) -> bool:
     return parquet.is_own_file(path)
 
 
-def load(path: str, max_groups: int = settings.DEFAULT_MAX_GROUPS) -> Saved:
+def load(path: str, max_groups: int = settings.DEFAULT_MAX_GROUPS, with_rows: bool = True) -> Saved:
     name = "standard input" if path == "-" else path
     with open(0 if path == "-" else path, "rb", closefd=path != "-") as file:
         # Look first: a data file given by mistake may be far too large to read in.
@@ -63,7 +63,7 @@ def load(path: str, max_groups: int = settings.DEFAULT_MAX_GROUPS) -> Saved:
             from gumbel_sketch.groups import parquet
 
             is_file = path != "-" and os.path.isfile(path)
-            tables = parquet.read(path if is_file else magic + file.read(), max_groups)
+            tables = parquet.read(path if is_file else magic + file.read(), max_groups, with_rows)
         except SketchError as error:
             raise SketchError(f"{name}: {error}") from None
     return Saved(name, {label: t if t.keys else t.total() for label, t in tables.items()}, True)

@@ -3,7 +3,7 @@
 import contextlib
 import struct
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any
 
@@ -32,6 +32,7 @@ _TYPES = {
     **dict.fromkeys(["u", "U", "vu"], pa.string()),
     **dict.fromkeys(["z", "Z", "vz"], pa.binary()),
 }
+_BINARY = pa.binary()
 _UNITS = {"s": "s", "m": "ms", "u": "us", "n": "ns"}
 _INTEGERS = {Kind.INTEGER, Kind.LARGE_INTEGER}
 _NUMBERS = {*_INTEGERS, Kind.REAL, Kind.DECIMAL}
@@ -46,13 +47,30 @@ _NATURAL_TYPES = [
 ]
 
 
-def binary_array(offsets: bytes, data: bytes) -> pa.Array:
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
-    return pa.Array.from_buffers(pa.large_binary(), len(offsets) // 8 - 1, buffers)
+def binary_array(offsets: Any, data: bytes, kind: pa.DataType = _BINARY) -> pa.Array:
+    """From a buffer of 64-bit offsets. A cast would import pyarrow.compute, which takes 0.1 s."""
+    if len(data) >= 2**31:
+        raise OverflowError("the keys of a few thousand groups take more than 2 GiB")
+    narrow = np.frombuffer(offsets, np.int64).astype(np.int32)
+    buffers = [None, pa.py_buffer(narrow), pa.py_buffer(data)]
+    return pa.Array.from_buffers(kind, len(narrow) - 1, buffers)
+
+
+def typed_arrays(
+    parts: Callable[[], Iterable["KeyArray"]], formats: set[str]
+) -> list[pa.Array] | None:
+    """A key column in its source's type or a natural one; None if no one type holds all of it."""
+    sources = {_type_of(format) for format in formats - {"n"}}
+    choices = [(set(Kind), [*sources])] if len(sources) == 1 and None not in sources else []
+    for kinds, types in choices + _NATURAL_TYPES:
+        for kind in types:
+            with contextlib.suppress(pa.ArrowException, ValueError, TypeError, ArithmeticError):
+                return [part.exactly_as(kind, kinds) for part in parts()]
+    return None
 
 
 class KeyArray:
-    """One key column's values, each as a kind byte and then its bytes."""
+    """Some of one key column's values, each as a kind byte and then its bytes."""
 
     def __init__(self, offsets: bytes, data: bytes) -> None:
         self.encoded = binary_array(offsets, data)
@@ -61,40 +79,26 @@ class KeyArray:
         self.kinds = self.data[self.offsets[:-1]]
         self.missing = self.kinds == Kind.MISSING
 
-    @classmethod
-    def joined(cls, parts: Sequence["KeyArray"]) -> "KeyArray":
-        sizes = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
-        return cls(np.cumsum(sizes).tobytes(), b"".join(part.data[:-16].data for part in parts))
-
-    def typed(self, formats: set[str]) -> pa.Array | None:
-        """The keys in their source's type or a natural one; None if no one type holds them all."""
+    def exactly_as(self, kind: pa.DataType, allowed: set[Kind]) -> pa.Array:
         kinds = set(np.flatnonzero(np.bincount(self.kinds)).tolist()) - {Kind.MISSING}
-        sources = {_type_of(format) for format in formats - {"n"}}
-        types = [kind for kind in sources if kind is not None] if len(sources) == 1 else []
-        types += [kind for held, natural in _NATURAL_TYPES if kinds <= held for kind in natural]
-        hashes = _hashes(self.encoded, decode=True)
-        for kind in types:
-            with contextlib.suppress(pa.ArrowException, ValueError, TypeError, ArithmeticError):
-                array = self._as(kind, kinds)
-                # Whatever a cast may do, only an array of the very same values is given back.
-                if _hashes(array) == hashes:
-                    return array
-        return None
+        if kinds <= allowed:
+            array = self._as(kind, kinds)
+            # Whatever a cast may do, only an array of the very same values is given back.
+            if _hashes(array) == _hashes(self.encoded, decode=True):
+                return array
+        raise ValueError(f"{kind} does not hold these keys")
 
     def shown(self) -> pa.Array:
         """The keys as text, which may not tell them all apart."""
         return self._from_objects(_show, pa.string())
 
-    def lists(self, formats: set[str], size: int) -> Iterator[list[object]]:
-        """The keys as Python objects, so many at a time."""
-        typed = self.typed(formats)
-        for start in range(0, len(self.kinds), size):
-            # Python's own dates and times stop at microseconds, and at the year 9999.
-            if typed is not None and not self._has_nanoseconds(typed.type):
-                with contextlib.suppress(OverflowError, ValueError):
-                    yield _without_pandas(typed.slice(start, size)).to_pylist()
-                    continue
-            yield [_decode(key) for key in self.encoded.slice(start, size).to_pylist()]
+    def to_list(self, typed: pa.Array | None) -> list[object]:
+        """The keys as Python objects, of the type of `typed` if they can be."""
+        # Python's own dates and times stop at microseconds, and at the year 9999.
+        if typed is not None and not self._has_nanoseconds(typed.type):
+            with contextlib.suppress(OverflowError, ValueError):
+                return list(_without_pandas(typed).to_pylist())
+        return self._objects()
 
     def _has_nanoseconds(self, kind: pa.DataType) -> bool:
         is_fine = getattr(kind, "unit", None) == "ns"
@@ -133,7 +137,6 @@ class KeyArray:
         return _cast(array, kind)
 
     def _text(self, kinds: set[int], text_type: pa.DataType) -> pa.Array:
-        # Built from buffers, since a cast would import pyarrow.compute, which takes 0.1 s.
         sizes = np.diff(self.offsets)
         is_text = self.kinds == Kind.TEXT
         keep = np.repeat(is_text, sizes)

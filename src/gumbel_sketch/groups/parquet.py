@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -12,12 +12,14 @@ import pyarrow.parquet as pq
 from gumbel_sketch import settings
 from gumbel_sketch.errors import FormatError, SketchError
 from gumbel_sketch.groups import arrow
-from gumbel_sketch.groups.key_arrays import KeyArray
+from gumbel_sketch.groups.key_arrays import binary_array
 from gumbel_sketch.groups.keys import Key
 from gumbel_sketch.groups.table import GroupTable
 
 METADATA_KEY = b"gumbel_sketch"
 FORMAT_VERSION = 1
+_ROW_GROUP_BYTES = 2**23
+_BATCH_ROWS = 8192
 _READ_ERRORS = (pa.ArrowException, OSError, UnicodeError)
 
 
@@ -29,18 +31,13 @@ def write(file: BinaryIO, tables: Mapping[str, GroupTable]) -> None:
         for index, key in enumerate(first.keys)
     ]
     names = arrow.headings(keys, ("column", *arrow.FIGURES, "sketch"))
-    parts = [(table, arrow.sorted_numbers(table)) for table in tables.values()]
-    arrays = [
-        KeyArray.joined([arrow.key_array(table, index, numbers) for table, numbers in parts])
-        for index in range(len(keys))
+    labelled = [
+        (label, part)
+        for label, table in tables.items()
+        for part in arrow.in_parts(table, arrow.sorted_numbers(table))
     ]
-    stored = arrow.key_columns(keys, names, arrays, twins=True)
-    labels = [pa.repeat(pa.scalar(name, pa.string()), len(t)) for name, t in tables.items()]
-    stored["column"] = pa.chunked_array(labels, pa.string())
-    results = pa.concat_tables(
-        pa.table(arrow.result_columns(table, numbers, sketch=True)) for table, numbers in parts
-    )
-    stored |= dict(zip(results.column_names, results.columns, strict=True))
+    batches = arrow.batches([part for _, part in labelled], keys, names, sketch=True)
+    rows = map(_with_label, batches, (label for label, _ in labelled))
     description = {
         "format_version": FORMAT_VERSION,
         "buckets": first.buckets,
@@ -56,18 +53,33 @@ def write(file: BinaryIO, tables: Mapping[str, GroupTable]) -> None:
             for key, name in zip(keys, names, strict=True)
         ],
     }
-    pq.write_table(
-        pa.table(stored, metadata={METADATA_KEY: json.dumps(description)}),
+    waiting = [next(rows)]
+    with pq.ParquetWriter(
         file,
+        waiting[0].schema.with_metadata({METADATA_KEY: json.dumps(description)}),
         use_dictionary=[*names, "column"],
         write_statistics=[*names, "column", *arrow.FIGURES],
         write_page_checksum=True,
-    )
+    ) as writer:
+        for batch in rows:
+            if sum(earlier.nbytes for earlier in waiting) >= _ROW_GROUP_BYTES:
+                writer.write_table(pa.Table.from_batches(waiting))
+                waiting = []
+            waiting.append(batch)
+        writer.write_table(pa.Table.from_batches(waiting))
+
+
+def _with_label(batch: pa.RecordBatch, label: str) -> pa.RecordBatch:
+    # Built from buffers, since pa.scalar would import pandas to ask if this is one of its types.
+    text = label.encode(errors="backslashreplace")
+    offsets = np.arange(len(batch) + 1, dtype=np.int64) * len(text)
+    labels = binary_array(offsets, text * len(batch), pa.string())
+    return batch.add_column(batch.schema.get_field_index("estimate"), "column", labels)
 
 
 def _opened(source: str | bytes) -> pq.ParquetFile:
     file = pa.OSFile(os.fsencode(source)) if isinstance(source, str) else pa.BufferReader(source)
-    return pq.ParquetFile(file, page_checksum_verification=True)
+    return pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
 
 
 def is_own_file(path: str) -> bool:
@@ -78,35 +90,46 @@ def is_own_file(path: str) -> bool:
     return METADATA_KEY in (schema.metadata or {}) and _holds_sketches(schema)
 
 
-def read(source: str | bytes, max_groups: int) -> dict[str, GroupTable]:
+def read(source: str | bytes, max_groups: int, with_rows: bool = True) -> dict[str, GroupTable]:
     """A table for each counted column, from a path or bytes. Another tool may have written it."""
     try:
-        file = _opened(source)
-        if not _holds_sketches(file.schema_arrow):
-            raise FormatError("this Parquet table has no binary column named 'sketch'")
-        rows = file.read()
+        return _read(_opened(source), max_groups, with_rows)
     except _READ_ERRORS as error:
         raise FormatError(f"this is not a whole Parquet table of sketches: {error}") from None
+
+
+def _read(file: pq.ParquetFile, max_groups: int, with_rows: bool) -> dict[str, GroupTable]:
+    if not _holds_sketches(file.schema_arrow):
+        raise FormatError("this Parquet table has no binary column named 'sketch'")
     try:
-        description = _description(rows)
-        found = arrow.stored_settings(rows["sketch"])
+        description = _description(file.schema_arrow)
         keys = [Key(k["name"], k["period"], set(k["formats"])) for k in description["keys"]]
         names = [key["stored_as"] for key in description["keys"]]
-        buckets, seed = found or (description["buckets"], description["seed"])
-        buckets, seed = settings.choose_buckets(buckets), settings.check_seed(seed)
+        stated = (
+            settings.choose_buckets(description["buckets"]),
+            settings.check_seed(description["seed"]),
+        )
         labels = [str(label) for label in description["columns"]]
     except SketchError:
         raise
     except (ValueError, KeyError, TypeError) as error:
         raise FormatError(f"the table's metadata is damaged: {error!r}") from None
-    tables = {}
-    for label, part in _by_column(rows, labels).items():
-        tables[label] = table = GroupTable(keys, buckets, seed, max_groups)
-        arrow.fill(table, part, names)
-        if description["format_version"]:
-            # Parquet widens some types, so the formats that count are those on record.
-            table.keys = [key.copy() for key in keys]
-    return tables
+    sketches = file.iter_batches(_BATCH_ROWS, columns=["sketch"], use_threads=False)
+    buckets, seed = arrow.stored_settings(batch.column(0) for batch in sketches) or stated
+    tables = {label: GroupTable(keys, buckets, seed, max_groups) for label in labels}
+    start = 0
+    for batch in file.iter_batches(_BATCH_ROWS, use_threads=False) if with_rows else ():
+        for label, rows in _by_column(batch, labels):
+            if label not in tables:
+                tables[label] = GroupTable(keys, buckets, seed, max_groups)
+            arrow.fill(tables[label], rows, names, start=start)
+            start += len(rows)
+    if with_rows and start != file.metadata.num_rows:
+        raise OSError(f"it has {start:,} of its {file.metadata.num_rows:,} rows")
+    # Parquet widens some types, so the formats that count are those on record.
+    for table in tables.values() if description["format_version"] else ():
+        table.keys = [key.copy() for key in keys]
+    return tables or {"": GroupTable(keys, buckets, seed, max_groups)}
 
 
 def _holds_sketches(schema: pa.Schema) -> bool:
@@ -114,9 +137,9 @@ def _holds_sketches(schema: pa.Schema) -> bool:
     return schema.names.count("sketch") == 1 and schema.field("sketch").type in binary
 
 
-def _description(rows: pa.Table) -> dict[str, Any]:
-    names = [name for name in arrow.key_names(rows) if name != "column"]
-    if text := (rows.schema.metadata or {}).get(METADATA_KEY):
+def _description(schema: pa.Schema) -> dict[str, Any]:
+    names = [name for name in arrow.key_names(schema.names) if name != "column"]
+    if text := (schema.metadata or {}).get(METADATA_KEY):
         description: dict[str, Any] = json.loads(text)
         if description["format_version"] > FORMAT_VERSION:
             raise FormatError(
@@ -135,15 +158,14 @@ def _description(rows: pa.Table) -> dict[str, Any]:
     }
 
 
-def _by_column(rows: pa.Table, labels: list[str]) -> dict[str, pa.Table]:
-    if "column" not in rows.column_names:
+def _by_column(batch: pa.RecordBatch, labels: list[str]) -> Iterator[tuple[str, pa.RecordBatch]]:
+    if "column" not in batch.column_names:
         if len(labels) > 1:
             raise FormatError("the table counts several columns, but no longer says which is which")
-        return {labels[0] if labels else "": rows}
-    names = rows["column"].cast(pa.string()).fill_null("").combine_chunks().dictionary_encode()
-    present = names.dictionary.to_pylist()
-    codes = np.asarray(names.indices)
-    parts = {label: rows.slice(0, 0) for label in labels or present or [""]}
-    for code, label in enumerate(present):
-        parts[label] = rows if len(present) == 1 else rows.filter(codes == code)
-    return parts
+        yield labels[0] if labels else "", batch
+        return
+    names = batch["column"].dictionary_encode(null_encoding="encode")
+    codes = np.frombuffer(names.indices.buffers()[1], np.int32, len(batch))
+    for code, label in enumerate(names.dictionary.to_pylist()):
+        rows = batch if len(names.dictionary) == 1 else batch.filter(codes == code)
+        yield "" if label is None else str(label), rows

@@ -66,9 +66,13 @@ def _cause(error: ValueError) -> str:
 def line_records(decoder: Decoder, request: Request, line: int) -> Iterator[list[Any]]:
     name = decoder.source.name
     for block in blocks.blocks(decoder, _kernel.Dialect(), request, line):
-        records = []
         # Unlike str.splitlines, this leaves alone the separators that JSON allows in a string.
-        for number, data in enumerate(bytes(block.text).splitlines(), block.line):
+        lines = bytes(block.text).splitlines()
+        if (records := _plain_lines(lines)) is not None:
+            yield records
+            continue
+        records = []
+        for number, data in enumerate(lines, block.line):
             if not (text := data.decode(errors="surrogateescape").strip(" \t\ufeff\x1a")):
                 continue
             try:
@@ -80,6 +84,21 @@ def line_records(decoder: Decoder, request: Request, line: int) -> Iterator[list
                     raise DataError(f"{name}, line {number:,}: {_cause(error)}; {advice}") from None
                 request.report.note(name, blocks.SKIPPED, 1)
         yield records
+
+
+def _plain_lines(lines: list[bytes]) -> list[Any] | None:
+    """The records, with little Python work for each, if every line is one shallow value alone."""
+    if max(map(len, lines), default=0) > 2 * MAX_DEPTH and any(
+        line.count(b"[") + line.count(b"{") > MAX_DEPTH for line in lines
+    ):
+        return None
+    try:
+        texts = list(map(bytes.decode, filter(None, lines)))
+        parsed = list(map(_DECODER.raw_decode, texts))
+    except (ValueError, ArithmeticError):
+        return None
+    is_whole = [end for _, end in parsed] == list(map(len, texts))
+    return [record for record, _ in parsed] if is_whole else None
 
 
 def _several(text: str) -> list[Any]:
