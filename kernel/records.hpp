@@ -14,6 +14,7 @@ struct Dialect {
     std::optional<char> quote;
     bool raw = false;            // Lines end at LF alone, and empty ones count.
     bool padded_quotes = false;  // Spaces may stand between a delimiter and a quote.
+    bool backslashes = false;    // Within quotes, a backslash escapes a quote or another backslash.
 };
 
 enum class Flaw : uint8_t { none, too_many_fields, open_quote, text_after_quote };
@@ -107,6 +108,7 @@ public:
           position_(start),
           delimiter_(*dialect.delimiter),
           padded_quotes_(dialect.padded_quotes),
+          backslashes_(dialect.backslashes),
           is_whole_(is_whole),
           marks_(text, start, '\n', '\r', dialect.quote.value_or('\n'),
                  wants_fields ? delimiter_ : '\n') {}
@@ -114,10 +116,14 @@ public:
     // Where the next record starts.
     size_t position() const { return position_; }
 
-    // Calls field(text, has_doubled_quotes) for each field. Returns nothing if no record is left.
+    // The line feeds within quotes in the last record.
+    size_t quoted_feeds() const { return quoted_feeds_; }
+
+    // Calls field(text, has_escapes) for each field. Returns nothing if no record is left.
     std::optional<Flaw> next(auto&& field) {
         const size_t size = text_.size();
         if (position_ == size) return std::nullopt;
+        quoted_feeds_ = 0;
         for (size_t start = position_;;) {
             size_t at = marks_.next();
             if (at < size && text_[at] == delimiter_) [[likely]] {
@@ -134,7 +140,8 @@ public:
                 for (at = close + 1; at < size && is_padding(text_[at]);) ++at;
                 if (at < size && !ends_field(text_[at]))
                     return give_up(open, Flaw::text_after_quote);
-                field(between(open + 1, close), is_doubled);
+                const std::string_view inside = between(open + 1, close);
+                field(inside, is_doubled || (backslashes_ && inside.find('\\') != inside.npos));
                 marks_.skip(at);
                 if (at == size || text_[at] != delimiter_) return end_record(at, Flaw::none);
             } else {
@@ -157,11 +164,17 @@ private:
         return quote == position_ || text_[quote - 1] == delimiter_;
     }
 
+    // The field's opening quote ends the search.
+    bool is_escaped(size_t quote) const {
+        return (quote - text_.find_last_not_of('\\', quote - 1)) % 2 == 0;
+    }
+
     size_t find_close(bool& is_doubled) {
         for (;;) {
             const size_t at = marks_.next();
             if (at == text_.size()) return at;
-            if (ends_field(text_[at])) continue;
+            quoted_feeds_ += text_[at] == '\n';
+            if (ends_field(text_[at]) || (backslashes_ && is_escaped(at))) continue;
             if (at + 1 == text_.size() || text_[at + 1] != text_[at]) return at;
             is_doubled = true;
             marks_.next();
@@ -189,7 +202,8 @@ private:
     std::string_view text_;
     size_t position_;
     char delimiter_;
-    bool padded_quotes_, is_whole_;
+    bool padded_quotes_, backslashes_, is_whole_;
+    size_t quoted_feeds_ = 0;
     Marks<Path> marks_;
 };
 

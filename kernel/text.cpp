@@ -27,10 +27,24 @@ struct Fields {
     std::deque<std::string> unescaped;
 };
 
-GUMBEL_NOINLINE std::string undouble(std::string_view field, char quote) {
+GUMBEL_NOINLINE std::string unescape(std::string_view field, const Dialect& dialect) {
     std::string plain;
-    for (size_t i = 0; i < field.size(); i += field[i] == quote ? 2 : 1) plain.push_back(field[i]);
+    for (size_t i = 0; i < field.size(); ++i) {
+        const char next = i + 1 < field.size() ? field[i + 1] : '\0';
+        const bool is_backslash = dialect.backslashes && field[i] == '\\';
+        if (next == dialect.quote ? is_backslash || field[i] == next : is_backslash && next == '\\')
+            ++i;
+        plain.push_back(field[i]);
+    }
     return plain;
+}
+
+// Whether the record would be just so many full rows if its quotes were plain text. With commas
+// that is common enough in a two-line address.
+GUMBEL_NOINLINE bool may_be_rows(std::string_view record, size_t lines, size_t width,
+                                 char delimiter) {
+    const size_t delimiters = std::count(record.begin(), record.end(), delimiter);
+    return width > 1 && delimiters == lines * (width - 1) && (lines > 2 || delimiter != ',');
 }
 
 // 0x1A is the end-of-file mark that DOS programs leave.
@@ -80,9 +94,8 @@ void split_fields(std::string_view text, const Dialect& dialect, const Layout& l
         while (fields.rows < fields.capacity) {
             const size_t start = records.position();
             size_t count = 0, filled = 0, overflows = 0;
-            const auto flaw = records.next([&](std::string_view field, bool is_doubled) {
-                if (is_doubled)
-                    field = fields.unescaped.emplace_back(undouble(field, *dialect.quote));
+            const auto flaw = records.next([&](std::string_view field, bool has_escapes) {
+                if (has_escapes) field = fields.unescaped.emplace_back(unescape(field, dialect));
                 filled |= field.size();
                 if (count < width) [[likely]]
                     row[count] = {field.data(), field.size()};
@@ -101,6 +114,9 @@ void split_fields(std::string_view text, const Dialect& dialect, const Layout& l
                 result.end = start;
                 return;
             }
+            if (const size_t feeds = records.quoted_feeds()) [[unlikely]]
+                result.doubtful_rows += may_be_rows(text.substr(start, records.position() - start),
+                                                    feeds + 1, width, *dialect.delimiter);
             if (!filled) continue;
             if (count < width) [[unlikely]] {
                 if (count == 1 && is_blank({row[0].data, row[0].size})) continue;
@@ -194,7 +210,7 @@ Split split(std::string_view text, size_t start, const Dialect& dialect, const L
         result.markers.push_back(find_markers(spans, fields->rows, layout.markers));
         const auto locate = [spans, text, raw = dialect.raw](size_t row) {
             const auto [data, size] = spans[row];
-            // A field that had doubled quotes lies outside the text.
+            // A field that had escapes lies outside the text.
             const size_t offset =
                 reinterpret_cast<uintptr_t>(data) - reinterpret_cast<uintptr_t>(text.data());
             return Text{size || raw ? data : nullptr, size, offset >= 16 && offset < text.size()};
@@ -211,9 +227,9 @@ std::vector<Row> first_rows(std::string_view text, const Dialect& dialect, bool 
     Records records(Portable{}, text, 0, dialect, is_whole);
     while (rows.size() < most_rows) {
         std::vector<std::string> fields;
-        const auto flaw = records.next([&](std::string_view field, bool is_doubled) {
+        const auto flaw = records.next([&](std::string_view field, bool has_escapes) {
             if (fields.size() < most_fields)
-                fields.push_back(is_doubled ? undouble(field, *dialect.quote) : std::string(field));
+                fields.push_back(has_escapes ? unescape(field, dialect) : std::string(field));
         });
         if (!flaw) break;
         rows.push_back({std::move(fields), records.position(), *flaw});

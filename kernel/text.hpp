@@ -31,6 +31,7 @@ struct Split {
     size_t end = 0;  // Where to go on; or, with a flaw, where the flawed record starts.
     Flaw flaw = Flaw::none;
     size_t flawed_fields = 0, skipped_rows = 0, short_rows = 0, repeated_headers = 0;
+    size_t doubtful_rows = 0;       // Those that two stray quotes may have made out of several.
     std::vector<uint32_t> markers;  // For each column, bit i is set if it holds marker i.
 };
 

@@ -213,6 +213,8 @@ def test_columns_that_cannot_be_counted_are_named():
         Sketch(pd.DataFrame({"x": [1], "p": pd.period_range("2024", periods=1, freq="D")}))
     with pytest.raises(TypeError, match=r"column 'u'.*UHUGEINT"):
         Sketch(duckdb.connect().sql("select 1::uhugeint as u"))
+    with pytest.raises(TypeError, match="dict of columns"):
+        Sketch({"a": [1, 2, 3]})
     with pytest.raises(TypeError, match="complex128"):
         Sketch(np.array([1j]))
 

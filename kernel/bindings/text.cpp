@@ -42,11 +42,12 @@ void bind_text(nb::module_& module) {
     nb::class_<Dialect>(module, "Dialect")
         .def(
             "__init__",
-            [](Dialect* self, Character delimiter, Character quote, bool raw, bool padded) {
-                new (self) Dialect{delimiter, quote, raw, padded};
+            [](Dialect* self, Character delimiter, Character quote, bool raw, bool padded,
+               bool backslashes) {
+                new (self) Dialect{delimiter, quote, raw, padded, backslashes};
             },
             "delimiter"_a = nb::none(), "quote"_a = nb::none(), "raw"_a = false,
-            "padded_quotes"_a = false);
+            "padded_quotes"_a = false, "backslashes"_a = false);
     nb::class_<Layout>(module, "Layout")
         .def("__init__", [](Layout* self, size_t width, std::vector<size_t> wanted,
                             bool skip_flawed, const std::vector<nb::bytes>& header,
@@ -70,6 +71,7 @@ void bind_text(nb::module_& module) {
         .def_ro("skipped_rows", &Split::skipped_rows)
         .def_ro("short_rows", &Split::short_rows)
         .def_ro("repeated_headers", &Split::repeated_headers)
+        .def_ro("doubtful_rows", &Split::doubtful_rows)
         .def_ro("markers", &Split::markers);
     module.def("whole_records", [](nb::handle data, const Dialect& dialect) {
         return with_text(data, [&](std::string_view text) { return whole_records(text, dialect); });

@@ -122,6 +122,7 @@ class Dialect:
         quote: str | None = None,
         raw: bool = False,
         padded_quotes: bool = False,
+        backslashes: bool = False,
     ) -> None: ...
 
 class Layout:
@@ -143,6 +144,7 @@ class Split:
     skipped_rows: int
     short_rows: int
     repeated_headers: int
+    doubtful_rows: int
     markers: list[int]
 
 def whole_records(text: Buffer, dialect: Dialect, /) -> int: ...

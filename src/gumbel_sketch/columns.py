@@ -91,6 +91,11 @@ class Reader:
                 f"expected a collection of values, but got one {type_name(values)}; "
                 "use add() for a single value"
             )
+        if isinstance(values, dict) and any(
+            isinstance(first, list) or getattr(first, "ndim", 0)
+            for first in itertools.islice(values.values(), 1)
+        ):
+            raise TypeError("a dict of columns is ambiguous; pass its keys(), or make it a table")
         if is_a(values, "numpy", "ndarray"):
             from gumbel_sketch.arrays import array_columns
 

@@ -76,6 +76,8 @@ class GroupedSketch:
         `keys` is one column, a table or dict of columns, a list of columns, or a list of tuples.
         `cut` maps the names of date-time keys to "hour", "day", "week" or "month".
         """
+        if isinstance(cut, str):
+            raise TypeError(f"cut maps the names of keys to periods, as in {{'time': {cut!r}}}")
         sources = dict(key_sources(keys))
         for name in cut or {}:
             if name not in sources:

@@ -7,10 +7,13 @@ import lzma
 import random
 import re
 import subprocess
+import tarfile
 import zipfile
 
 import openpyxl
 import pyarrow as pa
+import pyarrow.csv
+import pyarrow.orc
 import pyarrow.parquet as pq
 import pytest
 from support import COMMAND, FLIGHTS
@@ -209,3 +212,22 @@ def test_the_longest_line_is_counted_and_a_longer_one_can_be_skipped():
     status, printed, message, peak = peak_megabytes(["count", "--skip-bad-rows"], chunks)
     assert (status, printed, "1 row could not be read" in message) == (0, ["3"], True)
     assert peak < 300
+
+
+@pytest.mark.parametrize(
+    "content", ["id,channel\n1,web\n2,email\n3,web\n", "channel\nweb\nemail\nweb\n"]
+)
+def test_a_value_is_not_taken_for_the_name_of_a_missing_column(gumbel, content):
+    assert "no column 'email'" in gumbel.error(
+        "count", gumbel.write("c.csv", content), "-c", "email"
+    )
+
+
+def test_formats_that_would_be_miscounted_are_refused(gumbel):
+    pyarrow.orc.write_table(pyarrow.csv.read_csv(FLIGHTS), "f.orc")
+    assert "is binary" in gumbel.error("count", "f.orc")
+    with tarfile.open("f.tgz", "w:gz") as archive:
+        archive.add(FLIGHTS, "f.csv")
+    assert "tar archive" in gumbel.error("count", "f.tgz")
+    gumbel.write("delta/_delta_log/0.json", "{}")
+    assert "Delta" in gumbel.error("count", "delta")

@@ -5,6 +5,7 @@ import importlib.metadata
 import os
 import random
 import subprocess
+from decimal import Decimal
 
 import openpyxl
 import pandas as pd
@@ -224,3 +225,27 @@ def test_text_needs_neither_numpy_nor_pyarrow():
     assert "gumbel_sketch.readers.text" in imports
     assert "numpy" not in imports
     assert "pyarrow" not in imports
+
+
+def test_whole_rows_do_not_depend_on_the_order_of_columns(gumbel):
+    gumbel.write("a.csv", "user,day\n1,2\n")
+    gumbel.write("b.csv", "day,user\n2,1\n")
+    assert gumbel.saved("count", "a.csv", "--together") == gumbel.saved(
+        "count", "b.csv", "--together"
+    )
+
+
+def test_merged_cells_and_midnights_in_a_spreadsheet(gumbel):
+    times = pd.to_datetime(["2024-03-01 00:00", "2024-03-01 05:00", "2024-03-02 00:00"])
+    frame = pd.DataFrame({"land": ["EU", "EU", "US"], "n": [1, 2, 3], "t": times})
+    frame.set_index(["land", "n"]).to_excel("t.xlsx")
+    assert gumbel.groups("count", "t.xlsx", "-c", "n", "--by", "land") == {("EU",): 2, ("US",): 1}
+    assert gumbel.saved("count", "t.xlsx", "-c", "t") == Sketch(times).to_bytes()
+
+
+def test_rival_types_in_typed_files_are_reported(gumbel):
+    pq.write_table(pa.table({"t": [dt.date(2024, 3, 1)], "x": [0.1]}), "a.parquet")
+    pq.write_table(pa.table({"t": [dt.datetime(2024, 3, 1)], "x": [Decimal("0.1")]}), "b.parquet")
+    notes = gumbel.ok("count", "a.parquet", "b.parquet").err
+    assert "dates in a.parquet but timestamps in b.parquet" in notes
+    assert "fractions in a.parquet but decimal fractions in b.parquet" in notes

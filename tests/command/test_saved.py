@@ -164,6 +164,7 @@ def test_a_data_file_is_never_overwritten(gumbel, tmp_path):
             == 2
         )
     assert "not a saved sketch" in gumbel.error(*COUNT, "--into", "link")
+    assert "not a saved sketch" in gumbel.error(*COUNT, "--save", "link", status=2)
     assert (tmp_path / "link").read_text() == numbers(0, 10)
     # An earlier result in the folder is no data file.
     for _ in range(2):

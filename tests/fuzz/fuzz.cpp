@@ -87,6 +87,7 @@ void fuzz_text(std::string_view input) {
     if (choice & 12) dialect.quote = '"';
     dialect.raw = !dialect.delimiter && choice & 16;
     dialect.padded_quotes = choice & 32;
+    dialect.backslashes = choice & 128;
     const std::string_view text = input.substr(2);
     const Exact block(text.substr(0, static_cast<uint8_t>(input[1]) * text.size() / 255));
     const size_t end = whole_records(block.view(), dialect);
@@ -137,7 +138,7 @@ int main(int count, char** words) {
                             "a",
                             "7",
                             "-",
-                            "NA",
+                            "NA", "\\",
                             "\xEF\xBB\xBF",
                             "18446744073709551615",
                             "2024-02-29",

@@ -107,6 +107,11 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--encoding", type=_encoding, metavar="NAME", help="such as utf-8, utf-16 or cp1251")
     add("--delimiter", type=_character, metavar="CHAR", help="such as ';' or tab")
     add("--quote", type=_quote, metavar="CHAR", help="the quote character, or none")
+    add(
+        "--backslashes",
+        action=argparse.BooleanOptionalAction,
+        help='whether \\" is a quote within quotes',
+    )
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is names")
     add("--skip-lines", type=_natural, metavar="N", help="lines above the header")
     add("--sheet", metavar="NAME", help="a spreadsheet's sheet, by name or number")

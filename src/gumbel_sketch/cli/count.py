@@ -120,6 +120,8 @@ def _inputs(options: argparse.Namespace) -> list[paths.Input]:
         if same and not (all(item.was_found for item in same) and saved.holds_counts(path)):
             raise UsageError(f"{path} is one of the files being read; save under another name")
         inputs = [item for item in inputs if item not in same]
+    if options.save:
+        saved.expect_no_data_at(options.save)
     if not inputs:
         tell(f"there are no files to read in {', '.join(options.files)}")
     return inputs

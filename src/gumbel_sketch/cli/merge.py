@@ -48,6 +48,8 @@ def run(options: argparse.Namespace) -> None:
     if options.save and os.path.isfile(options.save):
         status = os.stat(options.save)
         is_in_place = any(os.path.samestat(item.stat(), status) for item in inputs)
+    if options.save and not is_in_place:
+        saved.expect_no_data_at(options.save)
     if is_in_place and (options.by or options.total):
         raise UsageError(
             f"saving over {options.save} would lose its finer groups; use another name"

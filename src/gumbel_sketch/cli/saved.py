@@ -48,6 +48,13 @@ def holds_counts(path: str) -> bool:
     return parquet.is_own_file(path)
 
 
+def expect_no_data_at(path: str) -> None:
+    """With `--save *.csv`, a slip for `--save NAME *.csv`, the first data file would be lost."""
+    is_filled = os.path.isfile(path) and os.path.getsize(path) > 0
+    if is_filled and not path.endswith(".gsk") and not holds_counts(path):
+        raise UsageError(f"{path} exists and is not a saved sketch; remove it, or use another name")
+
+
 def load(path: str, max_groups: int = settings.DEFAULT_MAX_GROUPS, with_rows: bool = True) -> Saved:
     name = "standard input" if path == "-" else path
     with open(0 if path == "-" else path, "rb", closefd=path != "-") as file:

@@ -10,6 +10,7 @@ from gumbel_sketch.engines._extras import needs
 from gumbel_sketch.engines._layout import Layout, Names, checked_settings
 from gumbel_sketch.engines._merging import merged_layout
 from gumbel_sketch.sketch import Sketch
+from gumbel_sketch.values import type_name
 
 with needs("dask", "dask[array,dataframe]>=2025.1"):
     import dask.array as da
@@ -66,7 +67,7 @@ def sketch(
 def merge(frame: dd.DataFrame, *, by: Names = (), sketch: str = "sketch") -> dd.DataFrame:
     """Merge a column of stored sketches by key. Different counted columns stay apart."""
     if not isinstance(frame, dd.DataFrame):
-        raise TypeError(f"expected a Dask DataFrame, not a {type(frame).__name__}")
+        raise TypeError(f"expected a Dask DataFrame, not a {type_name(frame)}")
     layout = Layout.for_merging(frame.columns, by, sketch)
     dtypes = _key_dtypes(layout, frame)
     leaf = functools.partial(_merge_parts, layout, dtypes, False)

@@ -5,6 +5,7 @@ from typing import Any
 from gumbel_sketch.engines._counting import Counter
 from gumbel_sketch.engines._extras import needs
 from gumbel_sketch.engines._layout import Layout, Names
+from gumbel_sketch.values import type_name
 
 with needs("pandas", "pandas>=2.2"):
     import pandas as pd
@@ -52,7 +53,7 @@ def estimate(sketches: "pd.Series[Any]") -> "pd.Series[float]":
 
 def _names(frame: pd.DataFrame) -> list[Any]:
     if not isinstance(frame, pd.DataFrame):
-        raise TypeError(f"expected a pandas DataFrame, not a {type(frame).__name__}")
+        raise TypeError(f"expected a pandas DataFrame, not a {type_name(frame)}")
     return list(frame.columns)
 
 

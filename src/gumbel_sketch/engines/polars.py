@@ -9,6 +9,7 @@ from gumbel_sketch.engines import _merging, _stored
 from gumbel_sketch.engines._counting import POOLED_ROWS, Counter
 from gumbel_sketch.engines._extras import needs
 from gumbel_sketch.engines._layout import LABEL, Layout, Names, Result, blaming
+from gumbel_sketch.values import type_name
 
 with needs("polars", "polars>=1.34"):
     import polars as pl
@@ -71,7 +72,7 @@ def estimate(sketches: pl.Series | pl.Expr | str) -> pl.Series | pl.Expr:
 
 def _schema(frame: pl.DataFrame | pl.LazyFrame) -> pl.Schema:
     if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        raise TypeError(f"expected a Polars DataFrame or LazyFrame, not a {type(frame).__name__}")
+        raise TypeError(f"expected a Polars DataFrame or LazyFrame, not a {type_name(frame)}")
     return frame.collect_schema()
 
 

@@ -24,6 +24,7 @@ from gumbel_sketch.engines._layout import (
 )
 from gumbel_sketch.overlap import PARTS
 from gumbel_sketch.sketch import Sketch
+from gumbel_sketch.values import type_name
 
 with needs("spark", "pyspark[sql]>=4.1"):
     from pyspark.sql import Column, DataFrame, SparkSession, types
@@ -119,7 +120,7 @@ def _figure(name: str) -> Any:
 
 def _names(frame: DataFrame) -> list[str]:
     if not isinstance(frame, DataFrame):
-        raise TypeError(f"expected a Spark DataFrame, not a {type(frame).__name__}")
+        raise TypeError(f"expected a Spark DataFrame, not a {type_name(frame)}")
     return frame.columns
 
 

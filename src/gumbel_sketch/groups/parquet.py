@@ -167,5 +167,6 @@ def _by_column(batch: pa.RecordBatch, labels: list[str]) -> Iterator[tuple[str, 
     names = batch["column"].dictionary_encode(null_encoding="encode")
     codes = np.frombuffer(names.indices.buffers()[1], np.int32, len(batch))
     for code, label in enumerate(names.dictionary.to_pylist()):
-        rows = batch if len(names.dictionary) == 1 else batch.filter(codes == code)
-        yield "" if label is None else str(label), rows
+        bits = pa.py_buffer(np.packbits(codes == code, bitorder="little"))
+        is_chosen = pa.Array.from_buffers(pa.bool_(), len(batch), [None, bits])
+        yield "" if label is None else str(label), batch.filter(is_chosen)

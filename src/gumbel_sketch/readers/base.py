@@ -23,6 +23,7 @@ class Options(NamedTuple):
     encoding: str | None = None
     delimiter: str | None = None
     quote: str | None = None  # Empty for no quoting.
+    backslashes: bool | None = None
     header: bool | None = None
     skip_lines: int | None = None
     sheet: str | None = None
@@ -81,6 +82,8 @@ class Table(abc.ABC):
     absent: Sequence[str] = ()
     # And those that seemed to be columns, but were only ever null or an object.
     hollow: Sequence[str] = ()
+    # Where else to look, if a column is not found.
+    hint = ""
     # Columns that can be asked for, but whose parts `columns` lists in their place.
     branches: Sequence[str] = ()
 

@@ -30,6 +30,8 @@ _BY_CONTENT = {
     "excel": rb"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
     "zip": rb"PK(\x03\x04|\x05\x06)",
 }
+# Controls that text has no use for. Hive separates fields with 1 to 3, and others with 28 to 31.
+_BINARY_BYTES = bytes([0, 4, 5, 6, *range(14, 26)])
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
 
 
@@ -91,8 +93,11 @@ def _text_table(source: Source, request: Request, format: str | None, suffix: st
     if options.raw:
         format = "lines"
     elif options.format is None:
-        # A stray zero byte in a long text is a value's own; binary files are full of them.
-        if head.count(0) > len(head) // 1000 + 1 or re.match(rb"%PDF-\d", head):
+        # A stray control byte in a long text is a value's own; binary files are full of them.
+        if head[257:262] == b"ustar" and 0 in head[:257]:
+            raise DataError(f"{source.name} is a tar archive; unpack it, or pipe in tar -xOf")
+        controls = len(head) - len(head.translate(None, _BINARY_BYTES))
+        if controls > len(head) // 100 + 1 or re.match(rb"%PDF-\d", head):
             raise DataError(
                 f"{source.name} is binary, and in no format that is known here; "
                 "if it is text, give --encoding, --format or --raw"

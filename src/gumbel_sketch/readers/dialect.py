@@ -84,6 +84,14 @@ def _with_best_quoting(
 ) -> Reading | None:
     quote = request.options.quote
     quoted = _read(sample, is_whole, delimiter, '"' if quote is None else quote, request)
+    # Spark, for one, writes a quote within quotes after a backslash.
+    if quoted and quoted.has_flaws and request.options.backslashes is None and b'\\"' in sample:
+        options = request.options._replace(backslashes=True)
+        escaped = _read(
+            sample, is_whole, delimiter, quoted.quote, request._replace(options=options)
+        )
+        if escaped and not escaped.has_flaws:
+            return escaped
     # Many writers of tabs and bars never quote, and so leave the quotes in their data as they are.
     if quote is None and quoted and delimiter in "\t|" and b'"' in sample:
         plain = _read(sample, is_whole, delimiter, "", request)
@@ -99,7 +107,10 @@ def _with_best_quoting(
 def _read(
     sample: bytes, is_whole: bool, delimiter: str, quote: str, request: Request
 ) -> Reading | None:
-    dialect = _kernel.Dialect(delimiter, quote or None, padded_quotes=request.options.trim)
+    options = request.options
+    dialect = _kernel.Dialect(
+        delimiter, quote or None, padded_quotes=options.trim, backslashes=bool(options.backslashes)
+    )
     records = _kernel.first_rows(sample, dialect, is_whole, headers.SAMPLE_ROWS, MAX_COLUMNS + 1)
     # A flawed record is no empty row, even if the flaw is in its first field.
     rows = [[*map(_text, fields), *["?"] * bool(flaw)] for fields, _, flaw in records]

@@ -1,5 +1,6 @@
 """Spreadsheets, through python-calamine."""
 
+import datetime as dt
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
@@ -24,13 +25,27 @@ def open_excel(name: str, file: str | IO[bytes], request: Request) -> Table:
             opened.seek(0)
             workbook = calamine.CalamineWorkbook.from_filelike(opened)
         sheet = _chosen_sheet(workbook, name, request)
-        rows = sheet.to_python() if sheet else []
+        rows = _rows(sheet) if sheet else []
     except calamine.CalamineError as error:
         raise DataError(f"{name}: the spreadsheet is damaged or locked ({error})") from None
     if rows and request.options.skip_lines:
         rows = rows[max(request.options.skip_lines - sheet.start[0], 0) :]
     first = next((index for index, row in enumerate(rows) if header.used_width(_shown(row))), None)
-    return EmptyTable(name) if first is None else ExcelTable(name, rows[first:], request)
+    table = EmptyTable(name) if first is None else ExcelTable(name, rows[first:], request)
+    if len(workbook.sheet_names) > 1:
+        table.hint = f". --sheet picks among {', '.join(workbook.sheet_names)}"
+    return table
+
+
+def _rows(sheet: Any) -> list[list[Any]]:
+    """A cell that is merged down a column stands for each of its rows."""
+    rows: list[list[Any]] = sheet.to_python()
+    for (top, left), (bottom, right) in (sheet.merged_cell_ranges or ()) if rows else ():
+        first, column = top - sheet.start[0], left - sheet.start[1]
+        if left == right and 0 < first < len(rows) and 0 <= column < len(rows[0]):
+            for row in rows[first + 1 : first + 1 + bottom - top]:
+                row[column] = rows[first][column]
+    return rows
 
 
 def _chosen_sheet(workbook: Any, name: str, request: Request) -> Any:
@@ -76,6 +91,12 @@ class ExcelTable(Table):
 
     def jobs(self, wanted: Sequence[str], counted: Sequence[str] | None) -> Iterator[Job]:
         markers = text.unlisted_markers(self._request)
+        for index in map(self.columns.index, wanted):
+            # calamine gives a date for a timestamp at midnight.
+            if any(type(row[index]) is dt.datetime for row in self._rows):
+                for row in self._rows:
+                    if type(row[index]) is dt.date:
+                        row[index] = dt.datetime.combine(row[index], dt.time())
         for start in range(0, len(self._rows), _BATCH_ROWS):
             rows = self._rows[start : start + _BATCH_ROWS]
             batch = {}

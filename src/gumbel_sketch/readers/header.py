@@ -68,6 +68,9 @@ def find_header(rows: Sequence[Row], request: Request) -> Header:
     width = len(row)
     if not is_present:
         width = max(width, Counter(len(rows[i]) for i in filled).most_common(1)[0][0])
+        # With no names to go by, a last column may just be empty so far.
+        if len(rows) >= SAMPLE_ROWS:
+            return Header(index, False, width)
     # Separators at the end of every row make no columns.
     return Header(index, is_present, min(width, max(map(used_width, rows[index:]))))
 
@@ -80,12 +83,14 @@ def report_doubts(header: Header, rows: Sequence[Row], place: str, request: Requ
         )
     if request.options.header is not None or names_in(row, request.names):
         return
+    # The output shows no name for a single count, so the user would not see what was taken.
+    is_unseen = header.width == 1 or any(map(str.isdigit, request.names))
     if not header.is_present:
         request.report.note(
             place, "the first row looks like data, so it is counted; if it is not, give --header"
         )
     elif not heads_its_columns(row, rows[header.row + 1 :]) and (
-        any(map(looks_like_data, row)) or repeats_a_shape(row, rows[header.row + 1 :])
+        is_unseen or any(map(looks_like_data, row)) or repeats_a_shape(row, rows[header.row + 1 :])
     ):
         request.report.note(
             place, "took the first row for a header; if it is data, give --no-header"
@@ -119,16 +124,45 @@ def _spans_columns(row: Row, below: Sequence[Row]) -> bool:
     return looks_like_names(names) and heads_its_columns(names, below[1:])
 
 
+def _is_remark(row: Row) -> bool:
+    """A comment, or a label such as "Date:" with its value."""
+    return row[0].startswith("# ") or row[0].endswith(":")
+
+
+def _is_sure_header(rows: Sequence[Row], index: int) -> bool:
+    row = rows[index]
+    return (
+        not _is_remark(row) and looks_like_names(row) and heads_its_columns(row, rows[index + 1 :])
+    )
+
+
+def _may_follow_title(rows: Sequence[Row], index: int, usual: int) -> bool:
+    """Beneath a header and full rows, a field that spells a wanted name is only a value."""
+    full = [
+        row
+        for row in rows[:index]
+        if sum(map(bool, row)) >= usual and used_width(row) and not _is_remark(row)
+    ]
+    if usual == 1:
+        # In a single column, only its spaces mark a title.
+        return all(" " in row[0].strip() for row in full) and len(full) <= 2
+    return not full or (
+        len(full) <= 5 and not used_width(rows[index - 1]) and _is_sure_header(rows, index)
+    )
+
+
 def _below_title(rows: Sequence[Row], filled: list[int], names: Sequence[str]) -> int:
     usual = Counter(used_width(rows[index]) for index in filled[-50:]).most_common(1)[0][0]
     early = filled[:_MOST_TITLE_ROWS]
-    named = [index for index in early if names_in(rows[index], names)]
+    named = [i for i in early if names_in(rows[i], names) and _may_follow_title(rows, i, usual)]
     if named:
         return max(named, key=lambda i: (names_in(rows[i], names), used_width(rows[i]) >= usual))
     for position, index in enumerate(early):
         above = [rows[i] for i in early[:position]]
         row, below = rows[index], rows[index + 1 :]
-        is_comment = row[0].startswith("# ") and used_width(row) != usual
+        is_comment = _is_remark(row) and (
+            used_width(row) != usual or any(_is_sure_header(rows, i) for i in early[position + 1 :])
+        )
         if is_comment or used_width(row) < usual:
             continue
         if not above and below and _spans_columns(row, below):
@@ -141,7 +175,7 @@ def _below_title(rows: Sequence[Row], filled: list[int], names: Sequence[str]) -
             return index
         is_set_apart = index > early[position - 1] + 1 or heads_its_columns(row, below)
         is_prose = all(
-            other[0].startswith("#") or (used_width(other) == 1 and " " in other[0].strip())
+            _is_remark(other) or (used_width(other) == 1 and " " in other[0].strip())
             for other in above
         )
         # Otherwise the first row is a header that is too short, and the rows will be refused.

@@ -18,6 +18,10 @@ BARE_COLUMN = "value"
 # Objects that use IDs as keys have no end of fields.
 MAX_FIELDS = 2000
 _ABSENT = object()
+_ONE_RECORD = (
+    "one JSON object, and so one record; if the rows lie within it, pass them on as an array "
+    "(jq .data, or orient='records' in pandas)"
+)
 
 
 class JsonTable(Table):
@@ -32,6 +36,11 @@ class JsonTable(Table):
             parts = json_records.Document(decoder, line).records()
         batches = filter(None, map(_as_objects, parts))
         first = list(itertools.islice(batches, 1))
+        if first and len(first[0]) == 1:
+            first += itertools.islice(batches, 1)
+            if len(first) == 1 and any(type(v) in (list, dict) for v in first[0][0].values()):
+                self.hint = f". It is {_ONE_RECORD}"
+                request.report.note(self.name, f"this is {_ONE_RECORD}")
         self._batches = itertools.chain(first, batches)
         leaves: dict[str, None] = {}
         branches: dict[str, None] = {}
@@ -54,7 +63,7 @@ class JsonTable(Table):
                     cause = (
                         f"there are more than {MAX_FIELDS:,} fields; name those to count with -c"
                     )
-                    raise DataError(f"{self.name}: {cause}")
+                    raise DataError(f"{self.name}: {cause}{self.hint}")
             step = max(2**18 // max(len(leaves), 1), 1)
             for start in range(0, len(records), step):
                 part = records[start : start + step]

@@ -1,4 +1,4 @@
-"""Notices a column that is text in one input and typed in another.
+"""Notices a column that has one type in one input and a rival type in another.
 
 The value rules keep the text "2.5" apart from the number, so such a column may count double.
 """
@@ -12,18 +12,24 @@ _TEXT = "text"
 _SORTS = {
     Kind.TEXT: _TEXT,
     Kind.REAL: "fractions",
-    Kind.DECIMAL: "fractions",
+    Kind.DECIMAL: "decimal fractions",
     Kind.TIMESTAMP: "timestamps",
     Kind.TIME: "times",
     Kind.DURATION: "durations",
 }
-# By the start of an Arrow format, where that tells. Integers and dates equal their text.
+# By the start of an Arrow format, where that tells. Integers and UUIDs equal their text.
 _BY_FORMAT = {
     **dict.fromkeys(["u", "U", "vu", "z", "Z", "vz"], (_TEXT,)),
-    **dict.fromkeys([*"cCsSiIlLn", "td", "ar"], ()),
+    **dict.fromkeys([*"cCsSiIlLn", "ar"], ()),
+    "td": ("dates",),
     "b": ("booleans",),
     "ts": ("timestamps",),
 }
+_RIVALS = [
+    *((_TEXT, sort) for sort in [*_SORTS.values(), "booleans"] if sort != _TEXT),
+    ("dates", "timestamps"),
+    ("fractions", "decimal fractions"),
+]
 
 
 class TypeWatch:
@@ -54,6 +60,6 @@ class TypeWatch:
 
 
 def _clashes(sorts: dict[str, set[str]]) -> Iterator[str]:
-    for sort, places in sorted(sorts.items()):
-        if texts := sorts.get(_TEXT, set()) - places:
-            yield f"text in {min(texts)} but {sort} in {min(places)}"
+    for first, second in _RIVALS:
+        if second in sorts and (alone := sorts.get(first, set()) - sorts[second]):
+            yield f"{first} in {min(alone)} but {second} in {min(sorts[second])}"

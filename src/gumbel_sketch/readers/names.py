@@ -54,12 +54,16 @@ def by_number(asked: str, table: Table) -> str | None:
     )
 
 
-def no_such_column(asked: str, names: Sequence[str], place: str) -> DataError:
+def no_such_column(asked: str, names: Sequence[str], place: str, advice: str = "") -> DataError:
     import difflib
 
     by_fold = {folded(name): name for name in names}
     close = difflib.get_close_matches(folded(asked), by_fold, 1)
     hint = f" Did you mean {by_fold[close[0]]!r}?" if close else ""
+    if "," in asked:
+        hint = " Give the option once for each column."
     listed = ", ".join(name[:60] for name in names[:_MOST_LISTED])
     more = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
-    return DataError(f"{place} has no column {asked!r}.{hint} Columns: {listed or 'none'}{more}")
+    return DataError(
+        f"{place} has no column {asked!r}.{hint} Columns: {listed or 'none'}{more}{advice}"
+    )

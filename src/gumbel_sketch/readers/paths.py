@@ -75,7 +75,13 @@ def _walk(folder: str, ancestors: set[str]) -> Iterator[str]:
     real = os.path.realpath(folder)
     if real in ancestors:
         return
-    for name in sorted(os.listdir(folder)):
+    names = sorted(os.listdir(folder))
+    if {"_delta_log", ".hoodie"}.intersection(names):
+        raise DataError(
+            f"{folder} is a Delta or Hudi table, which keeps files that it has replaced; count it "
+            "through an engine, or name the files with a pattern"
+        )
+    for name in names:
         path = os.path.join(folder, name)
         if is_passed_over(name):
             continue

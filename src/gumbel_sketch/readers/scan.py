@@ -75,7 +75,7 @@ class Scan:
         workers.run(shared_jobs(), lambda job, worker: self._count(*job, sink, worker), threads)
         for asked, tables in self._absent.items():
             if len(tables) == self._filled_tables:
-                raise names.no_such_column(asked, tables[0].columns, tables[0].name)
+                raise names.no_such_column(asked, tables[0].columns, tables[0].name, tables[0].hint)
             for table in tables:
                 self._request.report.note(table.name, f"no record has the field {asked!r}")
 
@@ -89,7 +89,7 @@ class Scan:
                 if not table.columns and not table.is_open_ended:
                     continue
                 known = set(self._labels)
-                plan = self._plan(table, item)
+                plan = self._plan(table, item.was_found or len(inputs) > 1)
                 needed = dict.fromkeys([*plan.keys, *plan.labels])
                 # Some column must be read, if only to learn how many rows there are.
                 wanted = [name for name in needed if name not in plan.constants] or table.columns[
@@ -106,7 +106,7 @@ class Scan:
                 for name in table.absent if is_filled else ():
                     self._absent.setdefault(name, []).append(table)
 
-    def _plan(self, table: Table, item: paths.Input) -> _Plan:
+    def _plan(self, table: Table, lists_partitions: bool) -> _Plan:
         seed = self._request.seed
         own = set(map(names.folded, table.columns))
         constants = {
@@ -115,7 +115,7 @@ class Scan:
             if names.folded(name) not in own
         }
         keys = [self._find(key, table, constants) for key in self._keys]
-        listed = [*table.columns, *(constants if item.was_found and not table.is_lines else ())]
+        listed = [*table.columns, *(constants if lists_partitions and not table.is_lines else ())]
         others = [name for name in listed if name not in keys]
         if self._as_rows and self._is_every_column:
             self._take_all_as_row(table, others)
@@ -136,7 +136,8 @@ class Scan:
     def _take_all_as_row(self, table: Table, columns: list[str]) -> None:
         if table.is_open_ended:
             raise DataError(f"{table.name} has no fixed set of fields; name them with -c")
-        self._columns = self._columns or columns
+        # In order of name, so that files that order their columns differently still agree.
+        self._columns = self._columns or sorted(columns, key=names.folded)
         if len(columns) > len(self._columns):
             raise DataError(f"{table.name} has more columns than the first file; name some with -c")
 
@@ -150,7 +151,7 @@ class Scan:
             found = names.by_number(asked, table)
             label = self._asked.get(asked, found or asked)
         if found is None and not table.is_open_ended:
-            raise names.no_such_column(label, available, table.name)
+            raise names.no_such_column(label, available, table.name, table.hint)
         self._asked[asked] = label
         return found or label
 

@@ -16,7 +16,8 @@ MARKERS = ("NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "None", "\\
 
 TOTAL_NOTE = "the last row looks like a total, and is counted like the others"
 _TOTAL_ROW = rb'[\r\n]"?(grand )?totals?:?"?[,;|\t][^\r\n]*\s*\Z'
-_QUOTE_ADVICE = "if quotes are plain text, give --quote none"
+_QUOTE_ADVICE = "give --quote none if quotes are plain text, or --backslashes if \\ escapes them"
+_DOUBTFUL = "in {rows}, quotes enclose lines that look like rows; if they are, give --quote none"
 _FLAWS = {
     1: "the row has {fields} fields, but the table has {width}; check --delimiter, and --trim "
     "if spaces come before quotes",
@@ -113,6 +114,7 @@ class TextTable(Table):
                 )
             for rows, text in [
                 (split.skipped_rows, blocks.SKIPPED),
+                (split.doubtful_rows, _DOUBTFUL),
                 (split.short_rows, "{rows} ended early; the absent fields count as missing"),
                 (split.repeated_headers, "{rows} repeated the header, and went uncounted"),
             ]:
