@@ -74,8 +74,8 @@ inline void prefetch([[maybe_unused]] const void* address) {
 }
 
 // For data that is read in order. The processor's own look-ahead stops at the end of each page.
-inline void prefetch_after(const void* address, size_t bytes = 2048) {
-    prefetch(reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(address) + bytes));
+inline void prefetch_after(const void* address) {
+    prefetch(reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(address) + 2048));
 }
 
 }  // namespace gumbel

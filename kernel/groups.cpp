@@ -1,7 +1,6 @@
 #include "groups.hpp"
 
-#include <tuple>
-#include <utility>
+#include <numeric>
 
 #include "codec.hpp"
 #include "errors.hpp"
@@ -59,43 +58,49 @@ uint32_t Groups::create(uint64_t hash, const Columns& keys, size_t row) {
     return group;
 }
 
-void Groups::add(const Columns& keys, const Column& values) {
-    constexpr uint64_t no_cell = UINT64_MAX;
-    const size_t rows = values.size();
+// Keys that are already known, as most are, need only a shared lock.
+std::vector<uint32_t> Groups::groups_of(const Columns& keys, size_t rows) {
     const std::vector<uint64_t> hashes = hash_keys(keys, rows);
-    std::vector<uint64_t> cells(rows);
-    values.hash(0, rows, cells.data());
-    for (uint64_t& cell : cells)
-        cell = cell == missing_hash ? no_cell : cell_of(cell, small_plane_bits);
-
-    std::vector<std::tuple<Shard*, size_t, std::vector<uint64_t>>> full;
-    std::unique_lock lock(mutex_);
-    for (size_t row = 0; row < rows; ++row) {
-        if (row + 16 < rows) prefetch(&slots_[hashes[row + 16] & (slots_.size() - 1)]);
-        const uint64_t group = group_of(hashes[row], keys, row);
-        if (cells[row] == no_cell) continue;
-        Shard& shard = shards_[group % shard_count];
-        shard.waiting.push_back(group / shard_count << Shard::cell_bits | cells[row]);
-        prefetch_after(&shard.waiting.back(), 128);
-        if (shard.waiting.size() == Shard::batch_size) {
-            full.emplace_back(&shard, groups_in(group % shard_count),
-                              std::exchange(shard.waiting, {}));
-            shard.waiting.reserve(Shard::batch_size);
+    std::vector<uint32_t> groups(rows);
+    {
+        const std::shared_lock lock(mutex_);
+        for (size_t row = 0; row < rows; ++row) {
+            if (row + 16 < rows) prefetch(&slots_[hashes[row + 16] & (slots_.size() - 1)]);
+            groups[row] = slots_[slot_of(hashes[row])].group;
         }
     }
-    lock.unlock();
-    for (const auto& [shard, groups, batch] : full) shard->insert(batch, groups, log2_buckets_);
+    if (std::ranges::find(groups, vacant) == groups.end()) return groups;
+    const std::lock_guard lock(mutex_);
+    for (size_t row = 0; row < rows; ++row)
+        if (groups[row] == vacant) groups[row] = group_of(hashes[row], keys, row);
+    return groups;
+}
+
+void Groups::add(const Columns& keys, const Column& values) {
+    const std::vector<uint32_t> groups = groups_of(keys, values.size());
+    // The entries are sorted by shard, into stretches with room for all of the shard's rows.
+    std::array<size_t, shard_count> starts{};
+    for (const uint32_t group : groups) ++starts[group % shard_count];
+    std::exclusive_scan(starts.begin(), starts.end(), starts.begin(), size_t{0});
+    std::array<size_t, shard_count> ends = starts;
+    std::vector<uint64_t> entries(groups.size());
+    const uint32_t* group = groups.data();
+    values.for_each_block([&](const uint64_t* hashes, size_t count) {
+        for (size_t i = 0; i < count; ++i, ++group)
+            if (hashes[i] != missing_hash)
+                entries[ends[*group % shard_count]++] = uint64_t{*group / shard_count}
+                                                            << Shard::cell_bits |
+                                                        cell_of(hashes[i], small_plane_bits);
+    });
+    for (size_t shard = 0; shard < shard_count; ++shard)
+        shards_[shard].add({entries.data() + starts[shard], ends[shard] - starts[shard]},
+                           log2_buckets_);
 }
 
 Cells& Groups::settled(size_t group) const {
     if (group >= size_) throw std::invalid_argument("there is no such group");
-    Shard& shard = shards_[group % shard_count];
-    if (!shard.waiting.empty())
-        shard.insert(std::exchange(shard.waiting, {}), groups_in(group % shard_count),
-                     log2_buckets_);
-    while (shard.cells.size() < groups_in(group % shard_count))
-        shard.cells.emplace_back(log2_buckets_);
-    return shard.cells[group / shard_count];
+    const size_t place = group / shard_count;
+    return shards_[group % shard_count].settled(place + 1, log2_buckets_)[place];
 }
 
 void Groups::absorb(const Columns& keys, const Groups& source) {

@@ -1,7 +1,7 @@
 // One sketch for each key. Groups are numbered in order of arrival and never removed.
 #pragma once
 
-#include <mutex>
+#include <shared_mutex>
 
 #include "column.hpp"
 #include "shard.hpp"
@@ -44,7 +44,7 @@ private:
     size_t slot_of(uint64_t hash) const;
     uint32_t group_of(uint64_t hash, const Columns& keys, size_t row);
     uint32_t create(uint64_t hash, const Columns& keys, size_t row);
-    size_t groups_in(size_t shard) const { return (size_ + shard_count - 1 - shard) / shard_count; }
+    std::vector<uint32_t> groups_of(const Columns& keys, size_t rows);
     // Inserts any rows that still wait, so that no reader can miss them.
     Cells& settled(size_t group) const;
     void expect_room(size_t groups) const;
@@ -57,7 +57,7 @@ private:
     // Group g is number g / shard_count in shard g % shard_count.
     mutable std::array<Shard, shard_count> shards_;
     std::vector<EncodedColumn> keys_;
-    std::mutex mutex_;
+    std::shared_mutex mutex_;
 };
 
 // The groups' numbers, sorted by key: numbers, then text, then times, with missing keys last.
