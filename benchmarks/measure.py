@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
 
-# DuckDB's sketch has 64 registers, and so a standard error of 13%.
-OWN_TOLERANCE, PEER_TOLERANCE = 0.025, 0.6
+# Four standard errors for us. The coarsest peer, DuckDB, has a standard error of about 3.5%.
+OWN_TOLERANCE, PEER_TOLERANCE = 0.025, 0.2
 
 # A child reports at least its parent's peak memory, so a small parent must start it.
 _LAUNCHER = """

@@ -11,7 +11,7 @@ from typing import Any
 
 from gumbel_sketch import _kernel
 
-# Among this many cells, two values have shared one with a chance of 1 in 1,400.
+# Among this many cells, two values have shared one with a chance of 1 in 1,200.
 EXACT_LIMIT = 4096
 
 

@@ -91,10 +91,9 @@ class Scan:
                 known = set(self._labels)
                 plan = self._plan(table, item.was_found or len(inputs) > 1)
                 needed = dict.fromkeys([*plan.keys, *plan.labels])
+                wanted = [name for name in needed if name not in plan.constants]
                 # Some column must be read, if only to learn how many rows there are.
-                wanted = [name for name in needed if name not in plan.constants] or table.columns[
-                    :1
-                ]
+                wanted = wanted or table.columns[:1]
                 is_filled = not table.is_open_ended
                 for job in table.jobs(wanted, plan.counted):
                     is_filled = True

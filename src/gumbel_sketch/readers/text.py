@@ -136,14 +136,26 @@ def open_text(decoder: Decoder, request: Request, format: str | None, line: int)
         delimiter = request.options.delimiter or hint[1].decode()
         request = request._replace(options=request.options._replace(delimiter=delimiter))
         format, line = "csv", _pass_over(decoder, hint[0], line)
-    size = SAMPLE_BYTES
-    sample = source.head(size)
-    if (
-        format is None
-        and sample.strip()
-        and not any(d.encode() in sample for d in dialect.DELIMITERS)
-    ):
+    sample = source.head(SAMPLE_BYTES)
+    has_delimiter = any(delimiter.encode() in sample for delimiter in dialect.DELIMITERS)
+    if format is None and sample.strip() and not has_delimiter:
         return TextTable(decoder, request, line)
+    found, line = _readings(decoder, request, format, line)
+    if format is None and not (found and dialect.is_table(found[0])):
+        is_empty = len(sample) < SAMPLE_BYTES and not sample.strip(b"\r\n")
+        return EmptyTable(source.name) if is_empty else TextTable(decoder, request, line)
+    if not found:
+        return EmptyTable(source.name)
+    _report_doubts(found, source.name, request)
+    return TextTable(decoder, request, line, found[0])
+
+
+def _readings(
+    decoder: Decoder, request: Request, format: str | None, line: int
+) -> tuple[list[dialect.Reading], int]:
+    """Widen the sample until it holds a header and a row. Gives the line that it starts at, too."""
+    source = decoder.source
+    size = SAMPLE_BYTES
     while True:
         sample = source.head(size)
         is_whole = len(sample) < size
@@ -164,14 +176,7 @@ def open_text(decoder: Decoder, request: Request, format: str | None, line: int)
             limit = f"{MAX_RECORD_BYTES // 2**20} MiB"
             cause = f"the first row has an open quote, or is longer than the limit of {limit}"
             raise DataError(f"{source.name}, line {line:,}: {cause}")
-    if format is None and not (found and dialect.is_table(found[0])):
-        return (
-            TextTable(decoder, request, line) if sample.strip(b"\r\n") else EmptyTable(source.name)
-        )
-    if not found:
-        return EmptyTable(source.name)
-    _report_doubts(found, source.name, request)
-    return TextTable(decoder, request, line, found[0])
+    return found, line
 
 
 def skip_lines(decoder: Decoder, count: int) -> int:
