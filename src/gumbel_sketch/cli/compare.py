@@ -42,16 +42,14 @@ def run(options: argparse.Namespace) -> None:
             raise UsageError("give -c once, or twice for A's column and B's; or add --together")
         columns = [[name] for name in options.column]
     found = [saved.load(side) if saved.holds_counts(side) else None for side in sides]
-    buckets, seed = counting.chosen_buckets(options), options.seed or 0
-    # Data is counted to match a saved sketch, unless the options say otherwise.
-    for file in filter(None, found):
+    files = [file for file in found if file]
+    buckets, seed = counting.chosen_settings(options, files[0].first if files else None)
+    for file in files:
         if saved.is_from_paper(file.first):
             raise DataError(
                 f"{file.name} holds one of the paper's algorithms, which keep too little for an "
                 "overlap; count the data again without --algorithm"
             )
-        buckets = buckets if options.buckets or options.error else file.first.buckets
-        seed = file.first.seed if options.seed is None else seed
     watch = TypeWatch()
     parts = []
     for side, known, asked in zip(sides, found, columns, strict=True):

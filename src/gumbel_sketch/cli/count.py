@@ -53,11 +53,9 @@ def run(options: argparse.Namespace) -> None:
     keys = [arguments.split_period(key) for key in options.by]
     _check_usage(options, algorithm, [name for name, _ in keys])
     inputs = _inputs(options)
-    buckets, seed = counting.chosen_buckets(options, algorithm), options.seed or 0
-    if existing := _existing(options, with_rows=False):
-        # What is not given is taken from the file.
-        buckets = buckets if options.buckets or options.error else existing.first.buckets
-        seed = existing.first.seed if options.seed is None else seed
+    existing = _existing(options, with_rows=False)
+    buckets, seed = counting.chosen_settings(options, existing and existing.first, algorithm)
+    if existing:
         _expect_settings(existing, buckets, seed, algorithm)
 
     target: counting.Target
@@ -113,9 +111,7 @@ def _inputs(options: argparse.Namespace) -> list[paths.Input]:
     inputs = paths.expand(options.files or [paths.STDIN])
     if path := options.save or options.into:
         storage.expect_writable(path)
-    if path and os.path.isfile(path):
-        status = os.stat(path)
-        same = [item for item in inputs if os.path.samestat(item.stat(), status)]
+        same = paths.same_file(inputs, path)
         # An earlier run may have saved into the very folder that is read.
         if same and not (all(item.was_found for item in same) and saved.holds_counts(path)):
             raise UsageError(f"{path} is one of the files being read; save under another name")

@@ -6,7 +6,7 @@ import argparse
 import stat
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from gumbel_sketch import _kernel, settings, workers
 from gumbel_sketch._kernel import Column
@@ -104,7 +104,21 @@ def find_algorithm(name: str | None) -> Algorithm | None:
         raise UsageError(str(error)) from None
 
 
-def chosen_buckets(options: argparse.Namespace, algorithm: Algorithm | None = None) -> int:
+def chosen_settings(
+    options: argparse.Namespace, like: Any = None, algorithm: Algorithm | None = None
+) -> tuple[int, int]:
+    """The buckets and the seed. What the options leave open is taken from a saved count."""
+    buckets = _chosen_buckets(options, algorithm)
+    if like is None:
+        return buckets, options.seed or 0
+    is_sized = options.buckets or options.error
+    return (
+        buckets if is_sized else like.buckets,
+        like.seed if options.seed is None else options.seed,
+    )
+
+
+def _chosen_buckets(options: argparse.Namespace, algorithm: Algorithm | None) -> int:
     try:
         if algorithm:
             return algorithm.create(options.buckets, 0, options.error).buckets

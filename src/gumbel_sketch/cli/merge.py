@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import contextlib
 import functools
-import os
 from typing import TYPE_CHECKING, Any
 
 from gumbel_sketch import storage
@@ -44,10 +43,7 @@ def run(options: argparse.Namespace) -> None:
     inputs = paths.expand(options.paths)
     if not inputs:
         raise DataError(f"there are no files to merge in {', '.join(options.paths)}")
-    is_in_place = False
-    if options.save and os.path.isfile(options.save):
-        status = os.stat(options.save)
-        is_in_place = any(os.path.samestat(item.stat(), status) for item in inputs)
+    is_in_place = bool(options.save and paths.same_file(inputs, options.save))
     if options.save and not is_in_place:
         saved.expect_no_data_at(options.save)
     if is_in_place and (options.by or options.total):

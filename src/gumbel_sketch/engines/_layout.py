@@ -10,13 +10,13 @@ import pyarrow as pa
 
 from gumbel_sketch import settings
 from gumbel_sketch.grouped import GroupedSketch
+from gumbel_sketch.groups.arrow import FIGURES as FIGURES
 
 Names: TypeAlias = str | Sequence[str]
 # A result's columns by name. All are Arrow data, but for keys that were asked for as objects.
 Result: TypeAlias = dict[Any, Any]
 
 LABEL = "column"
-FIGURES = ("estimate", "low", "high")
 SKETCH = "sketch"
 # A host's own GROUP BY has no limit but memory.
 NO_GROUP_LIMIT = 2**32 - 1

@@ -9,6 +9,7 @@ from gumbel_sketch._kernel import Column
 
 FORMATS = ("lines", "csv", "tsv", "jsonl", "json", "parquet", "arrow", "excel")
 MAX_RECORD_BYTES = 64 * 2**20
+RECORD_LIMIT = f"the limit of {MAX_RECORD_BYTES // 2**20} MiB"
 
 # Columns of one length, by name.
 Batch = dict[str, Column]

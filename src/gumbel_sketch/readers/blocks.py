@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gumbel_sketch import _kernel
 from gumbel_sketch.errors import DataError
-from gumbel_sketch.readers.base import MAX_RECORD_BYTES, Request
+from gumbel_sketch.readers.base import MAX_RECORD_BYTES, RECORD_LIMIT, Request
 from gumbel_sketch.readers.encoding import Decoder
 
 BLOCK_BYTES = 2**20
@@ -52,12 +52,11 @@ def _after_long_line(text: memoryview, decoder: Decoder, request: Request, line:
     found = line_end.search(text)
     name = decoder.source.name
     if not request.options.skip_bad_rows:
-        limit = f"{MAX_RECORD_BYTES // 2**20} MiB"
         cause = (
-            f"a quote is still open after the limit of {limit}; if quotes are plain text, "
+            f"a quote is still open after {RECORD_LIMIT}; if quotes are plain text, "
             "give --quote none"
             if found
-            else f"the line is longer than the limit of {limit}"
+            else f"the line is longer than {RECORD_LIMIT}"
         )
         raise DataError(f"{name}, line {line:,}: {cause}; --skip-bad-rows passes over it")
     request.report.note(name, SKIPPED, 1)

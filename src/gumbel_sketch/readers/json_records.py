@@ -9,7 +9,7 @@ from typing import Any
 from gumbel_sketch import _kernel
 from gumbel_sketch.errors import DataError
 from gumbel_sketch.readers import blocks
-from gumbel_sketch.readers.base import MAX_RECORD_BYTES, Request
+from gumbel_sketch.readers.base import MAX_RECORD_BYTES, RECORD_LIMIT, Request
 from gumbel_sketch.readers.encoding import Decoder
 
 MAX_DEPTH = 128
@@ -183,8 +183,7 @@ class Document:
         self._line = self._line_at(self._at)
         self._text, self._at = self._text[self._at :], 0
         if len(self._text) > MAX_RECORD_BYTES:
-            limit = f"{MAX_RECORD_BYTES // 2**20} MiB"
-            raise self._error(f"a record is longer than the limit of {limit}", 0)
+            raise self._error(f"a record is longer than {RECORD_LIMIT}", 0)
         source = self._decoder.source
         size = max(blocks.BLOCK_BYTES, min(len(self._text), MAX_RECORD_BYTES - len(self._text)))
         data = source.take(size)

@@ -35,6 +35,14 @@ def expand(arguments: Sequence[str]) -> list[Input]:
     return list({item.path: item for item in inputs}.values())
 
 
+def same_file(inputs: Sequence[Input], path: str) -> list[Input]:
+    """Those inputs that are the regular file at `path`, under whatever name."""
+    if not os.path.isfile(path):
+        return []
+    status = os.stat(path)
+    return [item for item in inputs if os.path.samestat(item.stat(), status)]
+
+
 def is_passed_over(name: str) -> bool:
     """Hidden files, markers such as _SUCCESS, and the lock files that Excel leaves."""
     return name.startswith((".", "~$")) or (name.startswith("_") and "=" not in name)

@@ -6,7 +6,15 @@ from collections.abc import Iterator, Sequence
 from gumbel_sketch import _kernel
 from gumbel_sketch.errors import DataError
 from gumbel_sketch.readers import blocks, dialect, header, names
-from gumbel_sketch.readers.base import MAX_RECORD_BYTES, Batch, EmptyTable, Job, Request, Table
+from gumbel_sketch.readers.base import (
+    MAX_RECORD_BYTES,
+    RECORD_LIMIT,
+    Batch,
+    EmptyTable,
+    Job,
+    Request,
+    Table,
+)
 from gumbel_sketch.readers.encoding import Decoder
 
 LINE_COLUMN = "line"
@@ -173,8 +181,7 @@ def _readings(
         elif found:
             break
         else:
-            limit = f"{MAX_RECORD_BYTES // 2**20} MiB"
-            cause = f"the first row has an open quote, or is longer than the limit of {limit}"
+            cause = f"the first row has an open quote, or is longer than {RECORD_LIMIT}"
             raise DataError(f"{source.name}, line {line:,}: {cause}")
     return found, line
 
