@@ -144,3 +144,28 @@ def test_foreign_bytes_and_newer_versions_say_what_they_are(tmp_path):
         Sketch.from_bytes(b"\x89GSK\2" + SAMPLES[1][5:])
     with pytest.raises(SketchError, match=r"GroupedSketch\.load"):
         Sketch.load(FIXTURES / "grouped.parquet")
+
+
+def test_the_papers_pickles_and_an_unfilled_table_open_whole():
+    for sketch in pickle.loads((FIXTURES / "paper" / "all.pickle").read_bytes()):
+        step = {"step": 0.25} if getattr(sketch, "step", None) else {}
+        built = type(sketch)(buckets=13, seed=7, **step)
+        built.update(range(500))
+        assert sketch == built
+    unfilled = pickle.loads((FIXTURES / "unfilled.pickle").read_bytes())
+    assert (len(unfilled), unfilled.buckets, unfilled.seed) == (0, 256, 5)
+    with pytest.raises(SketchError, match="more than 9 groups"):
+        unfilled.update(range(10), range(10))
+
+
+def test_tables_of_several_columns_open_whole():
+    def users(numbers):
+        return Sketch([f"u{n}" for n in numbers], buckets=256, seed=5)
+
+    hours = GroupedSketch.load(FIXTURES / "hours.parquet", "user")
+    assert len(hours) == 12
+    assert hours[dt.datetime(2024, 3, 1, 0), "b"] == users(range(0, 600, 30))
+    assert list(GroupedSketch.load(FIXTURES / "hours.parquet", "other")) == [
+        (dt.datetime(2024, 3, 5, 1), "c")
+    ]
+    assert GroupedSketch.load(FIXTURES / "engine.parquet", "user")["b"] == users(range(0, 600, 5))
