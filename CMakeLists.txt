@@ -12,8 +12,9 @@ execute_process(
   COMMAND "${Python_EXECUTABLE}" -c "import pyarrow; print(pyarrow.get_include())"
   OUTPUT_VARIABLE ARROW_INCLUDE OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 
-file(GLOB SOURCES CONFIGURE_DEPENDS kernel/*.cpp kernel/bindings/*.cpp)
+file(GLOB_RECURSE SOURCES CONFIGURE_DEPENDS kernel/*.cpp)
 nanobind_add_module(_kernel NOMINSIZE ${SOURCES})
+target_include_directories(_kernel PRIVATE kernel)
 target_include_directories(_kernel SYSTEM PRIVATE "${ARROW_INCLUDE}")
 if(NOT MSVC)
   target_compile_options(_kernel PRIVATE -Wall -Wextra)

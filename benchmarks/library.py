@@ -1,5 +1,6 @@
 """The library's speed, beside Polars, DuckDB and DataSketches in the same process."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ import polars as pl
 import pyarrow as pa
 from measure import RACE_HEADER, Race, duration, expect_near, medians, print_table
 
-from gumbel_sketch import Sketch, paper
+from gumbel_sketch import GroupedSketch, Sketch, paper
 
 
 def _counted(values: object, threads: int | None) -> float:
@@ -77,6 +78,34 @@ def _python_races() -> Iterator[Race]:
         yield Race.of(work, medians(calls, lambda name, n: expect_near(name, n, count)), target)
 
 
+def _grouped_adds(pairs: list[tuple[Any, Any]]) -> float:
+    groups = GroupedSketch()
+    for key, value in pairs:
+        groups.add(key, value)
+    return groups[pairs[0][0]].estimate()
+
+
+def _hll_dict(pairs: list[tuple[Any, Any]]) -> float:
+    groups: Any = defaultdict(lambda: datasketches.hll_sketch(14, datasketches.tgt_hll_type.HLL_8))
+    for key, value in pairs:
+        groups[key].update(value)
+    return float(groups[pairs[0][0]].get_estimate())
+
+
+def _pair_races() -> Iterator[Race]:
+    numbers = data.integers(10**6, 10**6)
+    for groups, values in [(200, data.emails(numbers).to_list()), (100_000, numbers.tolist())]:
+        pairs = [(f"k{n % groups}", value) for n, value in enumerate(values)]
+        calls = {
+            "ours": partial(_grouped_adds, pairs),
+            "DataSketches HLL": partial(_hll_dict, pairs),
+        }
+        times = medians(calls, partial(expect_near, exact=len(pairs) / groups), rounds=5)
+        yield Race.of(
+            f"grouped `add`, 1M `{type(values[0]).__name__}` by {groups:,} keys", times, 1
+        )
+
+
 def _cpc_union(sketches: list[Any]) -> Any:
     union = datasketches.cpc_union(14)
     for sketch in sketches:
@@ -137,7 +166,7 @@ def _paper_rows() -> Iterator[list[str]]:
 
 
 def main() -> list[Race]:
-    races = [*_column_races(), *_python_races(), *_sketch_races()]
+    races = [*_column_races(), *_python_races(), *_pair_races(), *_sketch_races()]
     print_table("In memory", RACE_HEADER, map(Race.cells, races))
     values = data.integers(2 * data.ROWS, 2 * data.ROWS)
     limit = medians({"sum": values.sum}, lambda name, n: expect_near(name, n, len(values) ** 2 / 2))

@@ -1,7 +1,7 @@
 // The Arrow PyCapsule interface.
-#include "../arrow.hpp"
+#include "sources/arrow.hpp"
 
-#include "common.hpp"
+#include "bindings/common.hpp"
 
 namespace gumbel {
 namespace {

@@ -1,8 +1,8 @@
 // Columns from plain buffers and from other columns.
-#include "../arrow.hpp"
-#include "../pages.hpp"
-#include "../transforms.hpp"
-#include "common.hpp"
+#include "bindings/common.hpp"
+#include "sources/arrow.hpp"
+#include "sources/pages.hpp"
+#include "sources/transforms.hpp"
 
 namespace gumbel {
 namespace {

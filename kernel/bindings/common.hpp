@@ -9,9 +9,9 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
-#include "../cells.hpp"
-#include "../column.hpp"
-#include "../errors.hpp"
+#include "errors.hpp"
+#include "sketch/cells.hpp"
+#include "sources/column.hpp"
 
 namespace nb = nanobind;
 
@@ -73,12 +73,14 @@ nb::bytes to_bytes(const Container& items) {
 }
 
 uint64_t hash_object(PyObject* object, const Hasher& hasher);
+void encode_object(PyObject* object, const Hasher& hasher, std::string& target);
 
 void bind_objects(nb::module_& module);
 void bind_columns(nb::module_& module);
 void bind_arrow(nb::module_& module);
 void bind_sketch(nb::module_& module);
 void bind_groups(nb::module_& module);
+void bind_adder(nb::module_& module);
 void bind_text(nb::module_& module);
 
 }  // namespace gumbel

@@ -1,37 +1,74 @@
 // Groups, and their contents as buffers that NumPy and Arrow can wrap.
-#include "../groups.hpp"
-
-#include <map>
-
-#include "../codec.hpp"
-#include "common.hpp"
+#include "bindings/common.hpp"
+#include "groups/sketches.hpp"
+#include "sketch/codec.hpp"
 
 namespace gumbel {
 namespace {
 
-// `numbers` is a buffer of 32-bit group numbers.
-void for_each_group(const Groups& groups, nb::handle numbers, auto&& visit) {
-    const Buffer buffer(numbers);
-    for (size_t i = 0; i < buffer.size() / sizeof(uint32_t); ++i) {
-        const uint32_t group = load<uint32_t>(buffer.data(), i);
-        visit(group, groups.cells(group));
+using Keys = const std::vector<Handle>&;
+
+Numbers numbers_in(nb::handle data, size_t end = UINT32_MAX) {
+    const Buffer buffer(data);
+    Numbers numbers(buffer.size() / sizeof(uint32_t));
+    for (size_t i = 0; i < numbers.size(); ++i) {
+        numbers[i] = load<uint32_t>(buffer.data(), i);
+        if (numbers[i] >= end) throw std::invalid_argument("there is no such group");
     }
+    return numbers;
 }
 
 // The offsets and data of an Arrow large_binary array with one entry for each group.
-std::pair<nb::bytes, nb::bytes> binary_array(const Groups& groups, nb::handle numbers,
-                                             auto&& write) {
+std::pair<nb::bytes, nb::bytes> binary_array(const Numbers& groups, auto&& write) {
     std::vector<int64_t> offsets = {0};
     std::string data;
-    for_each_group(groups, numbers, [&](uint32_t group, const Cells& cells) {
-        write(group, cells, data);
+    for (const uint32_t group : groups) {
+        write(group, data);
         offsets.push_back(static_cast<int64_t>(data.size()));
-    });
+    }
     return {to_bytes(offsets), to_bytes(data)};
 }
 
-Handle copy_of_key(const Groups& groups, size_t index) {
-    return {std::make_shared<EncodedColumn>(groups.keys().at(index))};
+// What `read` gives for each group's cells, as a buffer.
+auto each_of(auto read) {
+    return [read](Sketches& self, nb::handle numbers) {
+        std::vector<decltype(read(self.at(0)))> results;
+        for (const uint32_t group : numbers_in(numbers)) results.push_back(read(self.at(group)));
+        return to_bytes(results);
+    };
+}
+
+void add_rows(KeyIndex& index, Keys keys, const std::vector<std::pair<Sketches*, Handle>>& columns,
+              size_t worker) {
+    if (columns.empty()) return;
+    const size_t rows = columns[0].second.column->size();
+    for (const auto& [sketches, values] : columns)
+        if (values.column->size() != rows)
+            throw std::invalid_argument("the columns differ in length");
+    const nb::gil_scoped_release released;
+    const Numbers groups = index.numbers_of(unwrap(keys), keys.empty() ? 1 : rows);
+    for (const auto& [sketches, values] : columns)
+        keys.empty() ? sketches->add_to_first(*values.column, worker)
+                     : sketches->add(groups, index.end(), *values.column, worker);
+}
+
+// None, an int or a str for each key, if all are one of those. With `as_text`, integers are
+// spelled.
+std::optional<nb::list> plain_keys(const KeyIndex& index, size_t field, nb::handle numbers,
+                                   bool as_text) {
+    nb::list keys;
+    for (const uint32_t group : numbers_in(numbers, index.end())) {
+        const std::string_view key = index.keys().at(field).at(group);
+        nb::object object;
+        if (kind_of(key) == Kind::missing) object = nb::none();
+        if (kind_of(key) == Kind::integer) object = nb::int_(load<int64_t>(key.data() + 1));
+        if (kind_of(key) == Kind::integer && as_text) object = nb::str(nb::handle(object));
+        if (kind_of(key) == Kind::text && as_text)
+            object = nb::steal(PyUnicode_DecodeUTF8(key.data() + 1, key.size() - 1, nullptr));
+        if (!object.is_valid()) return PyErr_Clear(), std::nullopt;
+        keys.append(object);
+    }
+    return keys;
 }
 
 // For each seed among stored sketches: the first row that has it, and the fewest buckets.
@@ -50,76 +87,105 @@ std::vector<std::tuple<uint64_t, size_t, unsigned>> stored_settings(const Handle
     return settings;
 }
 
+void bind_index(nb::module_& module) {
+    nb::class_<KeyIndex>(module, "KeyIndex")
+        .def(nb::init<uint64_t, size_t, size_t>())
+        .def("__len__", &KeyIndex::size)
+        .def_prop_ro("end", &KeyIndex::end)
+        .def("add", add_rows)
+        .def("numbers", [](KeyIndex& self, Keys keys,
+                           size_t rows) { return to_bytes(self.numbers_of(unwrap(keys), rows)); })
+        .def("expect_room_for", [](const KeyIndex& self, Keys keys,
+                                   size_t rows) { self.expect_room_for(unwrap(keys), rows); })
+        .def("find", [](const KeyIndex& self,
+                        Keys keys) { return self.find(self.hashes_of(unwrap(keys), 1)[0]); })
+        .def("remove",
+             [](KeyIndex& self, Keys keys) { self.remove(self.hashes_of(unwrap(keys), 1)[0]); })
+        .def("all", [](const KeyIndex& self) { return to_bytes(self.all()); })
+        .def("sorted", [](const KeyIndex& self) { return to_bytes(self.sorted()); })
+        .def("key",
+             [](const KeyIndex& self, size_t field, nb::handle numbers) {
+                 const auto column = std::make_shared<EncodedColumn>(self.hasher());
+                 for (const uint32_t group : numbers_in(numbers, self.end()))
+                     column->append_from(self.keys().at(field), group);
+                 // The format of nulls, which says nothing about a key's type.
+                 return Handle{column, "n"};
+             })
+        .def("plain_keys", plain_keys)
+        .def("encoded_keys", [](const KeyIndex& self, size_t field, nb::handle numbers) {
+            return binary_array(numbers_in(numbers, self.end()),
+                                [&](uint32_t group, std::string& data) {
+                                    self.keys().at(field).encode(group, data);
+                                });
+        });
+}
+
+void absorb(Sketches& self, nb::handle numbers, Sketches& source, nb::handle source_numbers) {
+    if (source.log2_buckets() < self.log2_buckets())
+        throw std::invalid_argument("the source has fewer buckets");
+    const Numbers to = numbers_in(numbers), from = numbers_in(source_numbers);
+    for (size_t i = 0; i < to.size(); ++i)
+        if (source.has(from.at(i))) self.at(to[i]).merge(source.at(from[i]));
+}
+
+void absorb_stored(Sketches& self, nb::handle numbers, const Handle& stored, size_t rows_before,
+                   uint64_t seed) {
+    const Numbers groups = numbers_in(numbers);
+    for_each_stored(*stored.column, rows_before, [&](size_t row, const Envelope* envelope) {
+        Cells& cells = self.at(groups.at(row));
+        if (!envelope) return;
+        if (envelope->log2_buckets < self.log2_buckets() || envelope->seed != seed)
+            throw std::invalid_argument("a stored sketch has fewer buckets or another seed");
+        cells.merge(decode(*envelope));
+    });
+}
+
 }  // namespace
 
 void bind_groups(nb::module_& module) {
-    using Keys = const std::vector<Handle>&;
-    nb::class_<Groups>(module, "Groups")
+    bind_index(module);
+    module.attr("SHARDS") = Sketches::shard_count;
+    nb::class_<Sketches>(module, "Sketches")
         .def("__init__",
-             [](Groups* self, unsigned log2_buckets, uint64_t seed, size_t keys, size_t limit) {
-                 new (self) Groups(checked_log2(log2_buckets), seed, keys, limit);
+             [](Sketches* self, unsigned log2_buckets) {
+                 new (self) Sketches(checked_log2(log2_buckets));
              })
-        .def("__len__", &Groups::size)
-        .def("add",
-             [](Groups& self, Keys keys, const Handle& values) {
-                 const Columns columns = unwrap(keys);
-                 const nb::gil_scoped_release released;
-                 self.add(columns, *values.column);
+        .def("settle", &Sketches::settle, WithoutGil())
+        .def("remove", &Sketches::remove)
+        .def("absorb", absorb)
+        .def("absorb_stored", absorb_stored)
+        .def("among",
+             [](Sketches& self, nb::handle numbers) {
+                 Numbers groups = numbers_in(numbers);
+                 std::erase_if(groups, [&](uint32_t group) { return !self.has(group); });
+                 return to_bytes(groups);
              })
-        .def("absorb", [](Groups& self, Keys keys,
-                          const Groups& source) { self.absorb(unwrap(keys), source); })
-        .def("absorb_stored",
-             [](Groups& self, Keys keys, const Handle& sketches, size_t rows_before) {
-                 self.absorb_stored(unwrap(keys), *sketches.column, rows_before);
+        .def("put",
+             [](Sketches& self, uint32_t group, const State& source) {
+                 if (source.cells.log2_buckets() != self.log2_buckets())
+                     throw std::invalid_argument("the sketch has another size");
+                 self.at(group) = Cells(source.cells);
              })
-        .def("merge", &Groups::merge)
-        .def("find", [](const Groups& self, Keys keys) { return self.find(unwrap(keys)); })
-        .def("merge_group_into",
-             [](const Groups& self, size_t group, State& target) {
-                 if (target.cells.log2_buckets() > self.log2_buckets())
-                     throw std::invalid_argument("the target has more buckets");
-                 target.cells.merge(self.cells(group));
-             })
-        .def("total",
-             [](const Groups& self) {
+        .def("merge_into",
+             [](Sketches& self, nb::handle numbers, State& target) {
+                 if (target.cells.log2_buckets() != self.log2_buckets())
+                     throw std::invalid_argument("the sketch has another size");
+                 const Numbers groups = numbers_in(numbers);
+                 if (groups.size() == 1) return target.cells.merge(self.at(groups[0]));
                  Tally tally(self.log2_buckets());
-                 for (size_t group = 0; group < self.size(); ++group)
-                     tally.merge(self.cells(group));
-                 return tally;
-             })
-        .def("key", copy_of_key)
-        .def("sorted", [](const Groups& self) { return to_bytes(sorted_groups(self)); })
-        .def("encoded_keys",
-             [](const Groups& self, size_t index, nb::handle numbers) {
-                 const EncodedColumn& key = self.keys().at(index);
-                 return binary_array(self, numbers,
-                                     [&](uint32_t group, const Cells&, std::string& data) {
-                                         key.encode(group, data);
-                                     });
+                 for (const uint32_t group : groups) tally.merge(self.at(group));
+                 target.cells.merge(tally.result());
              })
         .def("stored",
-             [](const Groups& self, nb::handle numbers) {
-                 return binary_array(self, numbers,
-                                     [&](uint32_t, const Cells& cells, std::string& data) {
-                                         encode(cells, self.seed(), data);
-                                     });
-             })
-        .def("small_sizes",
-             [](const Groups& self, nb::handle numbers) {
-                 std::vector<int32_t> sizes;
-                 for_each_group(self, numbers, [&](uint32_t, const Cells& cells) {
-                     sizes.push_back(cells.is_small() ? static_cast<int32_t>(cells.small().size())
-                                                      : -1);
+             [](Sketches& self, nb::handle numbers, uint64_t seed) {
+                 return binary_array(numbers_in(numbers), [&](uint32_t group, std::string& data) {
+                     encode(self.at(group), seed, data);
                  });
-                 return to_bytes(sizes);
              })
-        .def("plane_counts", [](const Groups& self, nb::handle numbers) {
-            std::vector<PlaneCounts> counts;
-            for_each_group(self, numbers, [&](uint32_t, const Cells& cells) {
-                counts.push_back(cells.plane_counts());
-            });
-            return to_bytes(counts);
-        });
+        .def("small_sizes", each_of([](const Cells& cells) {
+                 return cells.is_small() ? static_cast<int32_t>(cells.small().size()) : -1;
+             }))
+        .def("plane_counts", each_of([](const Cells& cells) { return cells.plane_counts(); }));
     module.def("stored_settings", stored_settings);
 }
 

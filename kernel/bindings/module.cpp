@@ -1,4 +1,4 @@
-#include "common.hpp"
+#include "bindings/common.hpp"
 
 namespace {
 
@@ -41,5 +41,6 @@ NB_MODULE(_kernel, module) {
     bind_arrow(module);
     bind_sketch(module);
     bind_groups(module);
+    bind_adder(module);
     bind_text(module);
 }

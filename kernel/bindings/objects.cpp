@@ -1,6 +1,9 @@
 // Python objects as values. The common types are read here; values.py reduces the rest to them.
-#include "../values.hpp"
-#include "common.hpp"
+#include "bindings/common.hpp"
+#include "values/values.hpp"
+
+// After Python.h, which it needs.
+#include <datetime.h>
 
 namespace gumbel {
 namespace {
@@ -12,6 +15,7 @@ struct Encoded {
 };
 
 nb::handle reduce;
+[[maybe_unused]] const auto& unused_interface = PyDateTimeAPI;
 
 nb::object checked(PyObject* result) {
     if (!result) throw nb::python_error();
@@ -57,6 +61,11 @@ GUMBEL_NOINLINE uint64_t apply_rarer_rules(PyObject* object, const Hasher& hashe
         if (!PyErr_Occurred()) return value::natural(number, out);
         PyErr_Clear();
     }
+    // By name, since importing datetime for its C interface would slow every start.
+    if (std::strcmp(Py_TYPE(object)->tp_name, "datetime.date") == 0)
+        return value::date(days_of({PyDateTime_GET_YEAR(object), PyDateTime_GET_MONTH(object),
+                                    PyDateTime_GET_DAY(object)}),
+                           out);
     if (nb::isinstance<Encoded>(object)) {
         const auto& encoded = nb::cast<const Encoded&>(nb::handle(object));
         return out(encoded.kind, encoded.bytes.data(), encoded.bytes.size());
@@ -108,6 +117,10 @@ GUMBEL_FLATTEN uint64_t hash_object(PyObject* object, const Hasher& hasher) {
     return apply_rules(object, hasher, hasher);
 }
 
+void encode_object(PyObject* object, const Hasher& hasher, std::string& target) {
+    apply_rules(object, hasher, Encoder{target});
+}
+
 void bind_objects(nb::module_& module) {
     nb::class_<Encoded>(module, "Encoded")
         .def("__init__", [](Encoded* self, uint8_t kind, nb::bytes bytes) {
@@ -129,8 +142,7 @@ void bind_objects(nb::module_& module) {
             const Hasher hasher(seed);
             const auto column = std::make_shared<EncodedColumn>(hasher);
             consume(iterator, limit, position, [&](PyObject* object) {
-                column->append(
-                    [&](std::string& target) { apply_rules(object, hasher, Encoder{target}); });
+                column->append([&](std::string& target) { encode_object(object, hasher, target); });
             });
             return Handle{column};
         });

@@ -1,7 +1,7 @@
 // A sketch's state and what can be done with it. Only `add` is a method, so that Sketch,
 // which extends State, inherits nothing else.
-#include "../codec.hpp"
-#include "common.hpp"
+#include "bindings/common.hpp"
+#include "sketch/codec.hpp"
 
 namespace gumbel {
 namespace {
@@ -59,6 +59,7 @@ size_t shared_cells(const State& a, const State& b) {
 void bind_storage(nb::module_& module) {
     module.attr("MAGIC") = to_bytes(magic);
     module.attr("FORMAT_VERSION") = format_version;
+    module.attr("FIRST_PAPER_KIND") = first_paper_kind;
     module.def("encode", [](const State& state) {
         std::string bytes;
         encode(state.cells, state.seed, bytes);

@@ -1,7 +1,7 @@
 // The text scanner.
-#include "../text.hpp"
+#include "sources/text.hpp"
 
-#include "common.hpp"
+#include "bindings/common.hpp"
 
 namespace gumbel {
 namespace {

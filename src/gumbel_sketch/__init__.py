@@ -1,22 +1,34 @@
 """Count distinct values in small, fixed memory."""
 
+import importlib
 from typing import TYPE_CHECKING
 
-from gumbel_sketch.errors import SketchError
-from gumbel_sketch.overlap import Overlap, overlap
+from gumbel_sketch.errors import SketchError, SketchWarning
+from gumbel_sketch.sets.overlap import Overlap, overlap
 from gumbel_sketch.sketch import Sketch, count_distinct
 
-__all__ = ["GroupedSketch", "Overlap", "Sketch", "SketchError", "count_distinct", "overlap"]
+__all__ = [
+    "Counts",
+    "GroupedSketch",
+    "Overlap",
+    "Sketch",
+    "SketchError",
+    "SketchWarning",
+    "count_distinct",
+    "count_files",
+    "overlap",
+]
 __version__ = "1.0.0"
 
 if TYPE_CHECKING:
+    from gumbel_sketch.counts import Counts
+    from gumbel_sketch.files import count_files
     from gumbel_sketch.grouped import GroupedSketch
 else:
+    # A program that needs only Sketch should not wait for the readers to load.
+    _HOMES = {"Counts": "counts", "count_files": "files", "GroupedSketch": "grouped"}
 
     def __getattr__(name: str) -> object:
-        # GroupedSketch needs NumPy and pyarrow, which take longer to import than most counts take.
-        if name == "GroupedSketch":
-            from gumbel_sketch.grouped import GroupedSketch
-
-            return GroupedSketch
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

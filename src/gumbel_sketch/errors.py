@@ -2,7 +2,11 @@
 
 
 class SketchError(ValueError):
-    """Damaged bytes, sketches that cannot merge, or too many groups."""
+    """Bad data, damaged bytes, sketches that cannot merge, or too many groups."""
+
+
+class SketchWarning(UserWarning):
+    """A note on how data was read or counted, which the command would print."""
 
 
 class FormatError(SketchError):
@@ -13,11 +17,11 @@ class MergeError(SketchError):
     """Sketches whose union would not count the union of their values."""
 
 
-class DataError(Exception):
+class DataError(SketchError):
     """An input file that cannot be counted as it is. The message names the file."""
 
 
-class UsageError(Exception):
+class UsageError(ValueError):
     """Options that cannot work, whatever the data."""
 
 

@@ -6,13 +6,16 @@ with `xp=numpy`. One sketch thus needs no NumPy, and many need no Python loop ov
 
 import functools
 import math
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from gumbel_sketch import _kernel
 
 # Among this many cells, two values have shared one with a chance of 1 in 1,200.
 EXACT_LIMIT = 4096
+# Estimating this many sketches one by one takes about as long as importing NumPy.
+_WORTH_NUMPY = 800
 
 
 def _tail(x: float) -> float:
@@ -104,3 +107,33 @@ def _poisson_quantile(mean: float, chance: float) -> int:
         term *= mean / count
         total += term
     return count
+
+
+def figures(sizes: list[int], counts: bytes, buckets: int, confidence: float) -> list[list[float]]:
+    """The estimates, lower bounds and upper bounds of many sketches.
+
+    `sizes` has the cells of each small one, and -1 for a dense one. `counts` has the planes'
+    counts of the dense ones, as uint32.
+    """
+    normal_quantile(confidence)
+    result = [list(map(float, sizes))] * 3
+    if not counts and max(sizes, default=0) <= EXACT_LIMIT:
+        return result
+    dense = iter(_dense_figures(counts, buckets, confidence))
+    small = functools.cache(lambda size: (small_estimate(size), *small_interval(size, confidence)))
+    rows = [next(dense) if size < 0 else small(size) for size in sizes]
+    return [list(row) for row in zip(*rows, strict=True)]
+
+
+def _dense_figures(counts: bytes, buckets: int, confidence: float) -> Iterator[Sequence[float]]:
+    words = memoryview(counts).cast("I")
+    if not words or (len(words) <= _WORTH_NUMPY * _kernel.PLANES and not sys.modules.get("numpy")):
+        for start in range(0, len(words), _kernel.PLANES):
+            n = dense_estimate(words[start : start + _kernel.PLANES], buckets)
+            yield n, *dense_interval(n, buckets, confidence)
+        return
+    import numpy as np
+
+    planes = np.reshape(words, (-1, _kernel.PLANES)).T.astype(np.float64, order="C")
+    n = dense_estimate(list(planes), buckets, np)
+    yield from np.transpose([n, *dense_interval(n, buckets, confidence, np)]).tolist()

@@ -68,3 +68,9 @@ def expect_same_seed(first: int, second: int) -> None:
             f"one sketch was built with seed {first} and the other with seed {second}; "
             "rebuild one with the other's seed"
         )
+
+
+def check_max_groups(max_groups: int) -> int:
+    if not 1 <= operator.index(max_groups) < 2**32:
+        raise ValueError(f"max_groups must be from 1 to 2**32 - 1, not {max_groups}")
+    return max_groups

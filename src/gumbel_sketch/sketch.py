@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Self
 
 from gumbel_sketch import _kernel, estimate, settings, storage, workers
-from gumbel_sketch.columns import columns
 from gumbel_sketch.errors import FormatError
-from gumbel_sketch.values import type_name
+from gumbel_sketch.values.containers import columns
+from gumbel_sketch.values.rules import type_name
 
 if TYPE_CHECKING:
     import numpy as np
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _WORTH_SHARING = 2**16
 
 
-class Sketch(_kernel.State):
+class Sketch(_kernel.State, storage.Storable):
     """A summary of a set of values, from which its size can be estimated.
 
     `buckets`, a power of two that defaults to 16384, sets the relative standard error to
@@ -149,18 +149,6 @@ class Sketch(_kernel.State):
         sketch = cls()
         _kernel.decode(sketch, data)
         return sketch
-
-    def save(self, path: storage.StrPath) -> None:
-        """Write the sketch to a file. An earlier file stays whole until the new one is."""
-        with storage.replacing(path) as file:
-            file.write(self.to_bytes())
-
-    @classmethod
-    def load(cls, path: storage.StrPath) -> Self:
-        return storage.load(path, cls.from_bytes)
-
-    def __reduce__(self) -> tuple[Callable[[bytes], Self], tuple[bytes]]:
-        return type(self).from_bytes, (self.to_bytes(),)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sketch):

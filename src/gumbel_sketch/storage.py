@@ -5,7 +5,7 @@ import errno
 import os
 import stat
 from collections.abc import Callable, Iterator
-from typing import BinaryIO, TypeVar
+from typing import TYPE_CHECKING, BinaryIO, Self, TypeVar
 
 from gumbel_sketch.errors import FormatError, MergeError
 
@@ -95,3 +95,27 @@ def load(path: StrPath, from_bytes: Callable[[bytes], T]) -> T:
         return from_bytes(data)
     except (FormatError, MergeError) as error:
         raise type(error)(f"{os.fspath(path)}: {error}") from None
+
+
+class Storable:
+    """Saving, loading and pickling, for a class that has `to_bytes` and `from_bytes`."""
+
+    __slots__ = ()
+
+    if TYPE_CHECKING:
+
+        def to_bytes(self) -> bytes: ...
+        @classmethod
+        def from_bytes(cls, data: bytes) -> Self: ...
+
+    def save(self, path: StrPath) -> None:
+        """Write the sketch to a file. An earlier file stays whole until the new one is."""
+        with replacing(path) as file:
+            file.write(self.to_bytes())
+
+    @classmethod
+    def load(cls, path: StrPath) -> Self:
+        return load(path, cls.from_bytes)
+
+    def __reduce__(self) -> tuple[Callable[[bytes], Self], tuple[bytes]]:
+        return type(self).from_bytes, (self.to_bytes(),)

@@ -6,10 +6,10 @@
 #include <cstdio>
 #include <random>
 
-#include "../../kernel/codec.hpp"
-#include "../../kernel/pages.hpp"
-#include "../../kernel/text.hpp"
-#include "../../kernel/transforms.hpp"
+#include "sketch/codec.hpp"
+#include "sources/pages.hpp"
+#include "sources/text.hpp"
+#include "sources/transforms.hpp"
 
 using namespace gumbel;
 
@@ -107,7 +107,8 @@ void fuzz_page(std::string_view input) {
     const Exact levels(input.substr(3, size)), values(input.substr(3 + size));
     const ColumnPtr dictionary = input[2] & 1 ? hashed_column({1, 2, 3, 4, 5}) : nullptr;
     try {
-        const ColumnPtr column = page_column(levels.view(), values.view(), rows, dictionary, Hasher(0));
+        const ColumnPtr column =
+            page_column(levels.view(), values.view(), rows, dictionary, Hasher(0));
         column->for_each_block([](const uint64_t*, size_t) {});
         kinds_in(*column);
     } catch (const std::invalid_argument&) {
@@ -128,28 +129,17 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
 int main(int count, char** words) {
     const long rounds = count > 1 ? std::atol(words[1]) : 20000;
     std::mt19937_64 random(0);
-    const char* pieces[] = {",",
-                            ",",
-                            "\"",
-                            "\"\"",
-                            "\n",
-                            "\r",
-                            " ",
-                            "a",
-                            "7",
-                            "-",
-                            "NA", "\\",
-                            "\xEF\xBB\xBF",
-                            "18446744073709551615",
-                            "2024-02-29",
-                            "T23:59:60.5",
-                            "+01:00"};
+    const char* pieces[] = {
+        ",",          ",",           "\"",    "\"\"", "\n", "\r",           " ",
+        "a",          "7",           "-",     "NA",   "\\", "\xEF\xBB\xBF", "18446744073709551615",
+        "2024-02-29", "T23:59:60.5", "+01:00"};
     for (long round = 0; round < rounds; ++round) {
         std::string text = {static_cast<char>(random()), static_cast<char>(random())};
         for (size_t n = random() % 80; n > 0; --n) text += pieces[random() % std::size(pieces)];
         fuzz_text(text);
         std::string page;
-        for (size_t n = random() % 90; n > 0; --n) page += "\0\0\0\0\0\1\2\3\5\0377\377"[random() % 12];
+        for (size_t n = random() % 90; n > 0; --n)
+            page += "\0\0\0\0\0\1\2\3\5\0377\377"[random() % 12];
         fuzz_page(page);
 
         const unsigned size = random() % 3;

@@ -8,7 +8,7 @@ cd "$(dirname "$0")/../.."
 build=$(mktemp -d)
 trap 'rm -r "$build"' EXIT
 
-flags=(-std=c++20 -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all)
+flags=(-std=c++20 -Ikernel -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all)
 flags+=(-D_GLIBCXX_ASSERTIONS -isystem "$(python -c 'import pyarrow; print(pyarrow.get_include())')")
 compiler=${CXX:-c++}
 if [[ ${1-} == libfuzzer ]]; then
@@ -17,8 +17,8 @@ if [[ ${1-} == libfuzzer ]]; then
 fi
 
 compiling=()
-for source in tests/fuzz/fuzz.cpp \
-    kernel/{arrow_take,cells,codec,column,envelope,matrix,pages,periods,planes,text,transforms}.cpp; do
+for source in tests/fuzz/fuzz.cpp kernel/sketch/*.cpp \
+    kernel/sources/{arrow_take,column,pages,periods,text,transforms}.cpp; do
     "$compiler" "${flags[@]}" -c "$source" -o "$build/$(basename "$source").o" &
     compiling+=($!)
 done

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from gumbel_sketch import paper
-from gumbel_sketch.columns import columns
 from gumbel_sketch.paper import catalog
+from gumbel_sketch.values.containers import columns
 
 NUMBERED = [
     "independent",

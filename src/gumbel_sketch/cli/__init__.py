@@ -12,7 +12,7 @@ from typing import NoReturn
 from gumbel_sketch import __version__
 from gumbel_sketch.cli.arguments import Parser
 from gumbel_sketch.cli.terminal import tell
-from gumbel_sketch.errors import DataError, SketchError, UsageError
+from gumbel_sketch.errors import SketchError, UsageError
 
 _COMMANDS = ("count", "merge", "compare", "inspect", "study")
 _EXAMPLES = """\
@@ -64,7 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except UsageError as error:
         tell(str(error))
         return 2
-    except (DataError, SketchError, OSError, MemoryError) as error:
+    except (SketchError, OSError, MemoryError) as error:
         tell(_described(error))
         return 1
     return 0

@@ -1,23 +1,14 @@
 """The options that several commands share."""
 
 import argparse
-import codecs
 import functools
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from gumbel_sketch import settings
 from gumbel_sketch.errors import UsageError
-from gumbel_sketch.readers.base import FORMATS, Options
-
-_DELIMITER_NAMES = {
-    "tab": "\t",
-    "\\t": "\t",
-    "comma": ",",
-    "semicolon": ";",
-    "bar": "|",
-    "space": " ",
-}
+from gumbel_sketch.files import Query
+from gumbel_sketch.readers.options import FORMATS
 
 
 class Parser(argparse.ArgumentParser):
@@ -60,26 +51,6 @@ def _fraction(text: str) -> float:
         ) from None
 
 
-def _character(text: str) -> str:
-    text = _DELIMITER_NAMES.get(text, text)
-    if len(text) != 1 or not text.isascii() or text in "\r\n":
-        raise argparse.ArgumentTypeError(f"expected one ASCII character, not {text!r}")
-    return text
-
-
-def _quote(text: str) -> str:
-    return "" if text in ("", "none") else _character(text)
-
-
-def _encoding(text: str) -> str:
-    try:
-        "".encode(text)
-        codecs.getincrementaldecoder(text)
-    except (LookupError, UnicodeError):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a known text encoding") from None
-    return text
-
-
 def add_sketch_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the sketch")
     size = group.add_mutually_exclusive_group()
@@ -104,9 +75,9 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         "reading (each is judged from the file unless given)"
     ).add_argument
     add("--format", choices=FORMATS, metavar="FORMAT", help=", ".join(FORMATS))
-    add("--encoding", type=_encoding, metavar="NAME", help="such as utf-8, utf-16 or cp1251")
-    add("--delimiter", type=_character, metavar="CHAR", help="such as ';' or tab")
-    add("--quote", type=_quote, metavar="CHAR", help="the quote character, or none")
+    add("--encoding", metavar="NAME", help="such as utf-8, utf-16 or cp1251")
+    add("--delimiter", metavar="CHAR", help="such as ';' or tab")
+    add("--quote", metavar="CHAR", help="the quote character, or none")
     add(
         "--backslashes",
         action=argparse.BooleanOptionalAction,
@@ -115,6 +86,13 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is names")
     add("--skip-lines", type=_natural, metavar="N", help="lines above the header")
     add("--sheet", metavar="NAME", help="a spreadsheet's sheet, by name or number")
+
+
+def add_column_arguments(parser: argparse.ArgumentParser, help: str, together_help: str) -> None:
+    parser.add_argument(
+        "-c", "--column", dest="columns", action="append", default=[], metavar="COLUMN", help=help
+    )
+    parser.add_argument("--together", action="store_true", help=together_help)
 
 
 def add_group_arguments(parser: argparse.ArgumentParser, by_help: str) -> None:
@@ -134,19 +112,6 @@ def add_limit_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def reading_options(options: argparse.Namespace) -> Options:
-    result = Options(
-        nulls=options.null, **{f: getattr(options, f) for f in Options._fields if f != "nulls"}
-    )
-    others = result._replace(raw=False, skip_bad_rows=False)
-    if result.raw and others not in (Options(nulls=[]), Options("lines", nulls=[])):
-        raise UsageError("--raw takes lines as they are, so it goes with no option that reads them")
-    if result.delimiter == ('"' if result.quote is None else result.quote):
-        raise UsageError("the delimiter and the quote must differ")
-    return result
-
-
-def split_period(key: str) -> tuple[str, str | None]:
-    """Split "time:day" into the column and the period."""
-    name, _, period = key.rpartition(":")
-    return (name, period) if name and period in settings.PERIODS else (key, None)
+def query(options: argparse.Namespace, **changes: object) -> Query:
+    """What the options ask to be counted. Each has the name of its field."""
+    return Query.of(vars(options) | changes)

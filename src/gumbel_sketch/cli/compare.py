@@ -4,14 +4,17 @@ import argparse
 import math
 import sys
 from collections.abc import Sequence
-from typing import Any
 
-from gumbel_sketch.cli import arguments, counting, output, saved
+from gumbel_sketch import files, names
+from gumbel_sketch.cli import arguments, output
+from gumbel_sketch.cli.progress import Progress
 from gumbel_sketch.cli.terminal import tell
-from gumbel_sketch.errors import DataError, UsageError
-from gumbel_sketch.overlap import PARTS, Overlap, Part, overlap
-from gumbel_sketch.readers import names, paths
+from gumbel_sketch.counts import Counts, saved
+from gumbel_sketch.errors import UsageError
 from gumbel_sketch.readers.mixed_types import TypeWatch
+from gumbel_sketch.readers.sources import paths
+from gumbel_sketch.sets.overlap import PARTS, Overlap, Part, overlap
+from gumbel_sketch.sketch import Sketch
 
 EXAMPLES = """\
 examples:
@@ -25,8 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("a", metavar="A", help="a file, folder, pattern, saved sketch, or -")
     add("b", metavar="B")
-    add("-c", "--column", action="append", default=[], help="the column; twice for A's and B's")
-    add("--together", action="store_true", help="compare combinations of the columns")
+    arguments.add_column_arguments(
+        parser, "the column; twice for A's and B's", "compare combinations of the columns"
+    )
     add("--json", action="store_true", help="print JSON")
     arguments.add_sketch_arguments(parser)
     arguments.add_reading_arguments(parser)
@@ -36,45 +40,35 @@ def run(options: argparse.Namespace) -> None:
     sides = [options.a, options.b]
     if sides == [paths.STDIN] * 2:
         raise UsageError("only one of A and B can be standard input")
-    columns = [options.column] * 2
-    if len(options.column) > 1 and not options.together:
-        if len(options.column) > 2:
+    columns = [options.columns] * 2
+    if len(options.columns) > 1 and not options.together:
+        if len(options.columns) > 2:
             raise UsageError("give -c once, or twice for A's column and B's; or add --together")
-        columns = [[name] for name in options.column]
-    found = [saved.load(side) if saved.holds_counts(side) else None for side in sides]
-    files = [file for file in found if file]
-    buckets, seed = counting.chosen_settings(options, files[0].first if files else None)
-    for file in files:
-        if saved.is_from_paper(file.first):
-            raise DataError(
-                f"{file.name} holds one of the paper's algorithms, which keep too little for an "
-                "overlap; count the data again without --algorithm"
-            )
+        columns = [[name] for name in options.columns]
+    found = [Counts.load(side) if saved.holds_counts(side) else None for side in sides]
+    like = next((counts.groups for counts in found if counts), None)
     watch = TypeWatch()
-    parts = []
-    for side, known, asked in zip(sides, found, columns, strict=True):
-        if known is None:
-            target = counting.Target(buckets, seed)
-            counts = counting.count_files(paths.expand([side]), target, options, asked, watch=watch)
-            known = saved.Saved(side, counts)
-        parts.append(_one_sketch(known, asked))
+    totals = []
+    for side, counts, asked in zip(sides, found, columns, strict=True):
+        query = arguments.query(options, columns=asked).like(like)
+        with Progress("B") as progress:
+            counts = counts or files.count([side], query, progress.tell, progress.advance, watch)
+        counts.name = side
+        totals.append((counts.rollup([]), asked))
     for note in watch.across_columns():
         tell(note)
-    saved.expect_alike(*parts)
-    _show(overlap(parts[0].first, parts[1].first), options.json)
+    sketches = [_one_sketch(*total) for total in totals]
+    totals[0][0].expect_alike(totals[1][0])
+    _show(overlap(*sketches), options.json)
 
 
-def _one_sketch(side: saved.Saved, asked: Sequence[str]) -> saved.Saved:
-    labels = list(side.counts)
-    label: str | None = labels[0]
-    if len(labels) > 1:
+def _one_sketch(side: Counts, asked: Sequence[str]) -> Sketch:
+    label = side.columns[0]
+    if len(side.columns) > 1:
         if not asked:
-            raise UsageError(f"choose a column of {side.name} with -c: {', '.join(labels)}")
-        label = names.match("+".join(asked), labels, side.name)
-    if label is None:
-        raise names.no_such_column("+".join(asked), labels, side.name)
-    count: Any = side.counts[label]
-    return saved.Saved(side.name, {label: count.total() if saved.is_grouped(count) else count})
+            raise UsageError(f"choose a column of {side.name} with -c: {', '.join(side.columns)}")
+        label = names.find("+".join(asked), side.columns, side.name)
+    return side.groups.total(label)
 
 
 def _figures(result: Overlap, part: Part) -> tuple[float, float, float]:

@@ -1,20 +1,15 @@
 """Merge saved sketches, and roll their groups up to fewer or coarser keys."""
 
-from __future__ import annotations
-
 import argparse
 import contextlib
 import functools
-from typing import TYPE_CHECKING, Any
 
 from gumbel_sketch import storage
-from gumbel_sketch.cli import arguments, counting, results, saved
-from gumbel_sketch.cli.terminal import tell
+from gumbel_sketch.cli import arguments, output
+from gumbel_sketch.counts import Counts, saved, table
 from gumbel_sketch.errors import DataError, UsageError
-from gumbel_sketch.readers import names, paths
-
-if TYPE_CHECKING:
-    from gumbel_sketch.paper.catalog import Algorithm
+from gumbel_sketch.grouped.keys import Key
+from gumbel_sketch.readers.sources import paths
 
 EXAMPLES = """\
 examples:
@@ -51,46 +46,23 @@ def run(options: argparse.Namespace) -> None:
             f"saving over {options.save} would lose its finer groups; use another name"
         )
     with storage.locked(options.save) if is_in_place else contextlib.nullcontext():
-        parts = (_rolled_up(saved.load(item.path, options.max_groups), options) for item in inputs)
-        result = functools.reduce(saved.union, parts)
-        algorithm = _algorithm(result, options.algorithm)
+        result = functools.reduce(Counts.absorb, (_part(item.path, options) for item in inputs))
+        _choose_estimate(result, options.algorithm)
         if options.save:
-            saved.save(options.save, result)
-    results.show(result.counts, options.top, options.json, algorithm)
+            result.save(options.save)
+    output.show(result, options.top, options.json)
 
 
-def _rolled_up(part: saved.Saved, options: argparse.Namespace) -> saved.Saved:
-    tables: dict[str, Any] = part.counts
-    if not saved.is_grouped(part.first):
-        if options.by:
-            raise DataError(f"{part.name} has no groups, so there is no key for --by to keep")
-        return part
-    if options.total:
-        return saved.Saved(part.name, {label: table.total() for label, table in tables.items()})
-    if not options.by:
-        return part
-    known = [key.name for key in part.first.keys]
-    keys = []
-    for asked, period in map(arguments.split_period, options.by):
-        if (name := names.match(asked, known, part.name)) is None:
-            raise names.no_such_column(asked, known, part.name)
-        keys.append((name, period))
-    kept, periods = [name for name, _ in keys], {name: p for name, p in keys if p}
-    try:
-        return part._replace(counts={k: table.rollup(kept, periods) for k, table in tables.items()})
-    except ValueError as error:
-        raise DataError(f"{part.name}: {error}") from None
+def _part(path: str, options: argparse.Namespace) -> Counts:
+    part = Counts.load(path, options.max_groups)
+    return part.rollup([*map(Key.parse, options.by)]) if options.by or options.total else part
 
 
-def _algorithm(result: saved.Saved, name: str | None) -> Algorithm | None:
-    asked = counting.find_algorithm(name)
-    possible = []
-    if saved.is_from_paper(result.first):
-        from gumbel_sketch.paper import catalog
-
-        possible = catalog.algorithms_of(result.first)
-    if asked and asked not in possible:
-        raise DataError(f"{asked.title} cannot read {result.name}; see gumbel inspect")
-    if not asked and len(possible) > 1:
-        tell(f"estimated by {possible[0].title}; --algorithm {possible[1].name} gives the other")
-    return asked or next(iter(possible), None)
+def _choose_estimate(counts: Counts, algorithm: str | None) -> None:
+    """A table of no columns brings nothing to a union but its algorithm."""
+    if algorithm in (None, "sketch"):
+        return
+    chosen = table.empty(algorithm=algorithm)
+    if chosen.kind != counts.table.kind:
+        raise DataError(f"--algorithm {algorithm} cannot read {counts.name}; see gumbel inspect")
+    counts.table.merged(chosen)

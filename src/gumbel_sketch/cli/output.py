@@ -4,41 +4,30 @@ import math
 import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from gumbel_sketch.cli import terminal
+from gumbel_sketch.counts import Counts
+from gumbel_sketch.grouped.keys import FIGURES, LABEL, headings
+from gumbel_sketch.grouped.rows import Rows, as_cells, as_text
 
 # A spreadsheet runs a cell that begins so, unless it is just a signed number.
 _FORMULA = r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]"
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
-_RESULTS = ("column", "estimate", "low", "high")
 
 
-class Rows(NamedTuple):
-    """Some results for one counted column, with a list for each field."""
-
-    label: str
-    keys: Sequence[Sequence[object]]
-    estimates: Sequence[int]
-    lows: Sequence[int]
-    highs: Sequence[int]
-    exact: Sequence[bool]
-
-
-def one_row(label: str, estimate: float, interval: tuple[float, float], is_exact: bool) -> Rows:
-    low, high = interval
-    return Rows(label, [], [round(estimate)], [math.floor(low)], [math.ceil(high)], [is_exact])
-
-
-def show(key_names: Sequence[str], parts: Iterable[Rows], is_single: bool, as_json: bool) -> None:
+def show(counts: Counts, top: int | None, as_json: bool) -> None:
+    for note in counts.table.notes():
+        terminal.tell(note)
+    names, parts = counts.key_names, counts.results(top)
     if as_json:
-        _show_json(key_names, parts)
+        _show_json(names, parts)
     elif sys.stdout.isatty():
-        _show_table(key_names, parts)
-    elif is_single:
-        write(f"{next(iter(parts)).estimates[0]}\n")
+        write_table(list(as_cells(names, parts)), right=len(names) + 1)
+    elif len(counts.columns) == 1 and not names:
+        write(f"{round(next(parts).estimates[0])}\n")
     else:
-        _show_csv(key_names, parts)
+        _show_csv(names, parts)
 
 
 def write(text: str) -> None:
@@ -64,24 +53,6 @@ def write_table(rows: Sequence[Sequence[str]], right: int | None = None) -> None
             for index, (cell, gap) in enumerate(zip(row, gaps, strict=True))
         ]
         write("  ".join(padded).rstrip() + "\n")
-
-
-def as_text(key: Any) -> str:
-    if isinstance(key, bytes):
-        return key.decode(errors="surrogateescape")
-    if isinstance(key, bool):
-        return str(key).lower()
-    return key.isoformat() if hasattr(key, "isoformat") else str(key)
-
-
-def _show_table(key_names: Sequence[str], parts: Iterable[Rows]) -> None:
-    table = [[*key_names, "column", "distinct", "95% interval"]]
-    for label, keys, *figures in parts:
-        for *key, estimate, low, high, is_exact in zip(*keys, *figures, strict=True):
-            names = ["(missing)" if part is None else as_text(part) for part in key]
-            interval = "exact" if is_exact else f"{low:,} to {high:,}"
-            table.append([*names, label or "-", f"{estimate:,}", interval])
-    write_table(table, right=len(key_names) + 1)
 
 
 def _csv_cell(key: object) -> str:
@@ -111,13 +82,13 @@ def _cells(keys: Sequence[Any], convert: Callable[[object], str], quote: str) ->
 
 
 def _show_csv(key_names: Sequence[str], parts: Iterable[Rows]) -> None:
-    names = [f"{name}_key" if name in _RESULTS else name for name in key_names]
-    write(",".join(map(_csv_cell, [*names, *_RESULTS])) + "\n")
+    results = [LABEL, *FIGURES]
+    write(",".join(map(_csv_cell, [*headings(key_names, results), *results])) + "\n")
     for rows in parts:
         label = _csv_cell(rows.label or None).replace("%", "%%")
         line = "%s," * len(key_names) + label + ",%d,%d,%d\n"
         keys = [_cells(column, _csv_cell, "") for column in rows.keys]
-        fields = zip(*keys, rows.estimates, rows.lows, rows.highs, strict=True)
+        fields = zip(*keys, *rows.rounded(), strict=True)
         write("".join(map(line.__mod__, fields)))
 
 
@@ -141,7 +112,7 @@ def _show_json(key_names: Sequence[str], parts: Iterable[Rows]) -> None:
         )
         keys = [_cells(column, cell, '"') for column in rows.keys]
         exact = map(("false", "true").__getitem__, rows.exact)
-        fields = zip(*keys, rows.estimates, rows.lows, rows.highs, exact, strict=True)
+        fields = zip(*keys, *rows.rounded(), exact, strict=True)
         write(opening + ",\n".join(map(line.__mod__, fields)))
         opening = ",\n"
     write("[]\n" if opening == "[\n" else "\n]\n")

@@ -5,21 +5,29 @@ import threading
 import time
 from typing import Any, Self
 
+from gumbel_sketch.cli import terminal
+
 _PATIENCE_SECONDS = 1.0
 
 
 class Progress:
-    def __init__(self, total: int | None, unit: str) -> None:
-        self._total = total
+    def __init__(self, unit: str) -> None:
         self._unit = unit
         self._done = 0
         self._bar: Any = None
         self._lock = threading.Lock()
         self._due = time.monotonic() + _PATIENCE_SECONDS if sys.stderr.isatty() else float("inf")
 
-    def advance(self, amount: int) -> None:
+    def advance(self, amount: int, total: int | None) -> None:
         with self._lock:
-            self._show(self._done + amount, self._total, "")
+            self._show(self._done + amount, total, "")
+
+    def tell(self, message: str) -> None:
+        """A line on standard error, which the bar makes way for."""
+        with self._lock:
+            if self._bar is not None:
+                self._bar.clear()
+            terminal.tell(message)
 
     def step(self, label: str, done: int, total: int) -> None:
         with self._lock:

@@ -21,7 +21,7 @@ def run(options: argparse.Namespace) -> None:
     from gumbel_sketch.paper import study
 
     try:
-        with Progress(None, "step") as progress:
+        with Progress("step") as progress:
             report = study.run(options.out, options.quick, progress.step)
     except ImportError as error:
         raise DataError(str(error)) from None

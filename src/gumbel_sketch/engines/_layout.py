@@ -6,18 +6,16 @@ import difflib
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
-import pyarrow as pa
-
 from gumbel_sketch import settings
-from gumbel_sketch.grouped import GroupedSketch
-from gumbel_sketch.groups.arrow import FIGURES as FIGURES
+from gumbel_sketch.grouped import keys as key_rules
+from gumbel_sketch.grouped.keys import FIGURES as FIGURES
+from gumbel_sketch.grouped.keys import LABEL as LABEL
+from gumbel_sketch.grouped.keys import SKETCH as SKETCH
 
 Names: TypeAlias = str | Sequence[str]
 # A result's columns by name. All are Arrow data, but for keys that were asked for as objects.
 Result: TypeAlias = dict[Any, Any]
 
-LABEL = "column"
-SKETCH = "sketch"
 # A host's own GROUP BY has no limit but memory.
 NO_GROUP_LIMIT = 2**32 - 1
 # The hosts' types for a column itself.
@@ -61,13 +59,8 @@ class Layout:
     @property
     def headings(self) -> list[Any]:
         """The keys' names in the result, with "_key" added to any that the result has taken."""
-        names: list[Any] = []
-        for name in self.by:
-            # DuckDB and Spark ignore case in names.
-            if str(name).lower() in (LABEL, *FIGURES, SKETCH):
-                while name in self.by or name in names:
-                    name += "_key"
-            names.append(name)
+        # DuckDB and Spark ignore case in names.
+        names = key_rules.headings(self.by, (LABEL, *FIGURES, SKETCH), ignore_case=True)
         return names + [LABEL] * self.is_labelled
 
     def split(self, part: Any) -> tuple[list[Any], list[Any]]:
@@ -111,20 +104,3 @@ def blaming(place: str) -> Iterator[None]:
         if len(error.args) == 1:
             error.args = (f"{place}: {error}",)
         raise
-
-
-def add_rows(groups: GroupedSketch, keys: Sequence[Any], values: Any, threads: int | None) -> None:
-    # Keys go by position, so that no name of the user's can meet one of the result's.
-    groups.update({str(index): key for index, key in enumerate(keys)}, values, threads)
-
-
-def key_columns(groups: GroupedSketch, table: pa.Table, count: int, as_objects: bool) -> list[Any]:
-    """The keys in `table`, which is `groups.to_table()`.
-
-    Only Python objects can hold a key column that mixes types, as one of pandas' may.
-    """
-    if not len(groups):
-        return [[] if as_objects else pa.chunked_array([], pa.null())] * count
-    if not as_objects:
-        return list(table.columns[:count])
-    return [list(groups)] if count == 1 else [list(key) for key in zip(*groups, strict=True)]

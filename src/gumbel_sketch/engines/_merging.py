@@ -7,21 +7,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gumbel_sketch.columns import aligned, columns, together
-from gumbel_sketch.engines import _stored
+from gumbel_sketch.engines import _counting, _stored
 from gumbel_sketch.engines._counting import POOLED_BYTES
 from gumbel_sketch.engines._layout import (
     FIGURES,
     LABEL,
-    NO_GROUP_LIMIT,
     SKETCH,
     Layout,
     Result,
-    add_rows,
     blaming,
-    key_columns,
 )
-from gumbel_sketch.grouped import GroupedSketch
+from gumbel_sketch.values.columns import aligned, together
+from gumbel_sketch.values.containers import columns
 
 
 def merged(layout: Layout, keys: Sequence[Any], sketches: Any, as_objects: bool = False) -> Result:
@@ -29,13 +26,14 @@ def merged(layout: Layout, keys: Sequence[Any], sketches: Any, as_objects: bool 
     numbers, count = np.zeros(len(sketches), np.int64), 1
     distinct = []
     if keys:
-        groups = GroupedSketch(max_groups=NO_GROUP_LIMIT)
+        counts = _counting.blank(keys)
         with blaming(f"merging by {', '.join(map(repr, layout.keys))}"):
-            add_rows(groups, keys, pa.nulls(len(sketches)), 1)
-        distinct = key_columns(groups, groups.to_table(), len(keys), as_objects)
+            counts.groups.update(keys, {"": pa.nulls(len(sketches))}, 1)
+        counts.groups.finish([""])
+        distinct = _counting.key_columns(counts, counts.to_table(), as_objects)
         # Matching by hash applies the value rules, which no host's own comparison does.
         found = pc.index_in(row_hashes(keys), row_hashes(distinct))
-        numbers, count = found.to_numpy().astype(np.int64), len(groups)
+        numbers, count = found.to_numpy().astype(np.int64), len(counts.groups)
     with blaming(f"column {layout.values[0]!r}"):
         table = _stored.unions(sketches, numbers, count)
     result = dict(zip(layout.headings, distinct, strict=True))

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from gumbel_sketch.engines import _merging, _stored
-from gumbel_sketch.engines._counting import Counter
+from gumbel_sketch.counts import Counts
+from gumbel_sketch.engines import _counting, _merging, _stored
 from gumbel_sketch.engines._layout import FIGURES, LABEL, SKETCH, Layout, Result, blaming
 
 # Dask would try to read an object column of sketches as text.
@@ -23,8 +23,8 @@ def _holds_objects(dtypes: list[Any]) -> bool:
     return any(map(pd.api.types.is_object_dtype, plain))
 
 
-def counted_frame(counter: Counter, dtypes: list[Any], sketch: bool) -> pd.DataFrame:
-    return _frame(counter.layout, counter.result(sketch, _holds_objects(dtypes)), dtypes)
+def counted_frame(layout: Layout, counts: Counts, dtypes: list[Any], sketch: bool) -> pd.DataFrame:
+    return _frame(layout, _counting.result(layout, counts, sketch, _holds_objects(dtypes)), dtypes)
 
 
 def merged_frame(

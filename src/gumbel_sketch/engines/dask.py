@@ -5,12 +5,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from gumbel_sketch.engines._counting import Counter
+from gumbel_sketch.counts import Counts
+from gumbel_sketch.engines._counting import counted
 from gumbel_sketch.engines._extras import needs
 from gumbel_sketch.engines._layout import Layout, Names, checked_settings
 from gumbel_sketch.engines._merging import merged_layout
 from gumbel_sketch.sketch import Sketch
-from gumbel_sketch.values import type_name
+from gumbel_sketch.values.rules import type_name
 
 with needs("dask", "dask[array,dataframe]>=2025.1"):
     import dask.array as da
@@ -140,12 +141,12 @@ def _key_dtypes(layout: Layout, frame: Any) -> list[Any]:
     ]
 
 
-def _count_part(layout: Layout, buckets: int, seed: int, part: pd.DataFrame) -> Counter:
-    return Counter(layout, buckets, seed, threads=1).add(part)
+def _count_part(layout: Layout, buckets: int, seed: int, part: pd.DataFrame) -> Counts:
+    return counted(layout, buckets, seed, [part], threads=1)
 
 
-def _counted_frame(dtypes: list[Any], sketch: bool, *counters: Counter) -> pd.DataFrame:
-    return _pandas_frames.counted_frame(_union(*counters), dtypes, sketch)
+def _counted_frame(layout: Layout, dtypes: list[Any], sketch: bool, *parts: Counts) -> pd.DataFrame:
+    return _pandas_frames.counted_frame(layout, _union(*parts), dtypes, sketch)
 
 
 def _merge_parts(
@@ -159,9 +160,9 @@ def _count(
 ) -> dd.DataFrame:
     layout = Layout.for_counting(frame.columns, columns, by)
     leaf = functools.partial(_count_part, layout, buckets, seed)
-    root = functools.partial(_counted_frame, _key_dtypes(layout, frame), sketch)
+    root = functools.partial(_counted_frame, layout, _key_dtypes(layout, frame), sketch)
     partials = [_task(leaf, part) for part in _frame_parts(frame, layout)]
-    return _frame(_tree(partials, _union, root), root(Counter(layout, buckets, seed)))
+    return _frame(_tree(partials, _union, root), root(counted(layout, buckets, seed, [])))
 
 
 def _frame(result: Any, example: pd.DataFrame) -> dd.DataFrame:

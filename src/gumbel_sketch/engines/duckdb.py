@@ -5,11 +5,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from gumbel_sketch.engines import _merging, _stored
-from gumbel_sketch.engines._counting import Counter, pooled
+from gumbel_sketch.engines import _counting, _merging, _stored
+from gumbel_sketch.engines._counting import pooled
 from gumbel_sketch.engines._extras import needs
 from gumbel_sketch.engines._layout import FIGURES, LABEL, Layout, Names, Result
-from gumbel_sketch.overlap import PARTS
+from gumbel_sketch.sets.overlap import PARTS
 
 with needs("duckdb", "duckdb>=1.4"):
     import duckdb
@@ -146,10 +146,9 @@ class _Source:
     def count(
         self, columns: Names | None, by: Names, buckets: int | None, seed: int, sketch: bool
     ) -> DuckDBPyRelation:
-        counter = Counter(Layout.for_counting(self.relation.columns, columns, by), buckets, seed)
-        for table in self.tables(counter.layout, _BATCH_ROWS):
-            counter.add(table)
-        return self.relation_of(counter.result(sketch), counter.layout)
+        layout = Layout.for_counting(self.relation.columns, columns, by)
+        counts = _counting.counted(layout, buckets, seed, self.tables(layout, _BATCH_ROWS))
+        return self.relation_of(_counting.result(layout, counts, sketch), layout)
 
     def relation_of(self, result: Result, layout: Layout) -> DuckDBPyRelation:
         types = dict(zip(layout.headings, map(self.types.get, layout.keys), strict=True))

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from gumbel_sketch.engines._counting import Counter
+from gumbel_sketch.engines._counting import counted
 from gumbel_sketch.engines._extras import needs
 from gumbel_sketch.engines._layout import Layout, Names
-from gumbel_sketch.values import type_name
+from gumbel_sketch.values.rules import type_name
 
 with needs("pandas", "pandas>=2.2"):
     import pandas as pd
@@ -61,5 +61,7 @@ def _count(
     frame: pd.DataFrame, columns: object, by: Names, buckets: int | None, seed: int, sketch: bool
 ) -> pd.DataFrame:
     layout = Layout.for_counting(_names(frame), columns, by)
-    counter = Counter(layout, buckets, seed).add(frame)
-    return _pandas_frames.counted_frame(counter, _pandas_frames.key_dtypes(layout, frame), sketch)
+    counts = counted(layout, buckets, seed, [frame])
+    return _pandas_frames.counted_frame(
+        layout, counts, _pandas_frames.key_dtypes(layout, frame), sketch
+    )

@@ -5,11 +5,11 @@ from typing import overload
 
 import pyarrow as pa
 
-from gumbel_sketch.engines import _merging, _stored
-from gumbel_sketch.engines._counting import POOLED_ROWS, Counter
+from gumbel_sketch.engines import _counting, _merging, _stored
+from gumbel_sketch.engines._counting import POOLED_ROWS
 from gumbel_sketch.engines._extras import needs
 from gumbel_sketch.engines._layout import LABEL, Layout, Names, Result, blaming
-from gumbel_sketch.values import type_name
+from gumbel_sketch.values.rules import type_name
 
 with needs("polars", "polars>=1.34"):
     import polars as pl
@@ -101,10 +101,9 @@ def _count(
     sketch: bool,
 ) -> pl.DataFrame:
     schema = _schema(frame)
-    counter = Counter(Layout.for_counting(schema, columns, by), buckets, seed)
-    for part in _parts(frame, schema, counter.layout, POOLED_ROWS):
-        counter.add(part)
-    return _frame(counter.result(sketch), schema, counter.layout)
+    layout = Layout.for_counting(schema, columns, by)
+    counts = _counting.counted(layout, buckets, seed, _parts(frame, schema, layout, POOLED_ROWS))
+    return _frame(_counting.result(layout, counts, sketch), schema, layout)
 
 
 def _frame(result: Result, schema: pl.Schema, layout: Layout) -> pl.DataFrame:

@@ -10,8 +10,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from gumbel_sketch.engines import _merging, _stored
-from gumbel_sketch.engines._counting import Counter, pooled
+from gumbel_sketch.engines import _counting, _merging, _stored
+from gumbel_sketch.engines._counting import pooled
 from gumbel_sketch.engines._extras import needs
 from gumbel_sketch.engines._layout import (
     FIGURES,
@@ -22,9 +22,9 @@ from gumbel_sketch.engines._layout import (
     Result,
     checked_settings,
 )
-from gumbel_sketch.overlap import PARTS
+from gumbel_sketch.sets.overlap import PARTS
 from gumbel_sketch.sketch import Sketch
-from gumbel_sketch.values import type_name
+from gumbel_sketch.values.rules import type_name
 
 with needs("spark", "pyspark[sql]>=4.1"):
     from pyspark.sql import Column, DataFrame, SparkSession, types
@@ -186,12 +186,13 @@ def _run(layout: Layout, work: Work, batches: Iterable[pa.RecordBatch]) -> Itera
 def _count_partition(
     layout: Layout, buckets: int, seed: int, tables: Iterable[pa.Table]
 ) -> Iterator[Result]:
-    counter = Counter(layout, buckets, seed, threads=1)
+    counts = _counting.counted(layout, buckets, seed, [])
     for table in tables:
-        if counter.add(table).group_count * len(layout.values) >= _MOST_GROUPS:
-            yield counter.result(sketch=True)
-            counter = Counter(layout, buckets, seed, threads=1)
-    yield counter.result(sketch=True)
+        counts.absorb(_counting.counted(layout, buckets, seed, [table], threads=1))
+        if len(counts.groups) * len(layout.values) >= _MOST_GROUPS:
+            yield _counting.result(layout, counts, sketch=True)
+            counts = _counting.counted(layout, buckets, seed, [])
+    yield _counting.result(layout, counts, sketch=True)
 
 
 def _merge_partition(layout: Layout, tables: Iterable[pa.Table]) -> Iterator[Result]:

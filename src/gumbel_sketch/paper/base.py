@@ -6,23 +6,22 @@ import operator
 import threading
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable
 from typing import ClassVar, Self
 
 import numpy as np
 
 from gumbel_sketch import _kernel, settings, storage, workers
-from gumbel_sketch.columns import columns
 from gumbel_sketch.errors import FormatError, MergeError
 from gumbel_sketch.paper import stored
 from gumbel_sketch.paper.variates import Hashes, Indices, Integers
 from gumbel_sketch.sketch import Sketch
+from gumbel_sketch.values.containers import columns
 
 # NumPy takes about as long over one hash as over a thousand, so add() gathers them first.
 _MOST_WAITING_BYTES = 2**15
 
 
-class PaperSketch(ABC):
+class PaperSketch(ABC, storage.Storable):
     """k registers, each a rising function of the largest hash that has reached it.
 
     `buckets` is the paper's k, any number from 1 to 2^22. The stored bytes depend only on the set
@@ -175,18 +174,6 @@ class PaperSketch(ABC):
             raise stored.damaged("no values could have given its registers")
         sketch._state = state
         return sketch
-
-    def save(self, path: storage.StrPath) -> None:
-        """Write the sketch to a file. An earlier file stays whole until the new one is."""
-        with storage.replacing(path) as file:
-            file.write(self.to_bytes())
-
-    @classmethod
-    def load(cls, path: storage.StrPath) -> Self:
-        return storage.load(path, cls.from_bytes)
-
-    def __reduce__(self) -> tuple[Callable[[bytes], Self], tuple[bytes]]:
-        return type(self).from_bytes, (self.to_bytes(),)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, PaperSketch):

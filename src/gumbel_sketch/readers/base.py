@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from gumbel_sketch._kernel import Column
+from gumbel_sketch.readers.options import Options
 
-FORMATS = ("lines", "csv", "tsv", "jsonl", "json", "parquet", "arrow", "excel")
 MAX_RECORD_BYTES = 64 * 2**20
 RECORD_LIMIT = f"the limit of {MAX_RECORD_BYTES // 2**20} MiB"
 
@@ -15,24 +15,6 @@ RECORD_LIMIT = f"the limit of {MAX_RECORD_BYTES // 2**20} MiB"
 Batch = dict[str, Column]
 # A generator of batches, which any thread may run; or a list of them, to be counted at once.
 Job = Iterable[Batch]
-
-
-class Options(NamedTuple):
-    """How to read. None leaves a matter to be judged from the file."""
-
-    format: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    quote: str | None = None  # Empty for no quoting.
-    backslashes: bool | None = None
-    header: bool | None = None
-    skip_lines: int | None = None
-    sheet: str | None = None
-    raw: bool = False
-    trim: bool = False
-    ignore_case: bool = False
-    nulls: Sequence[str] = ()
-    skip_bad_rows: bool = False
 
 
 class Report:
@@ -60,6 +42,25 @@ class Report:
             for place, count in found:
                 rows = f"{count:,} row{'s' * (count != 1)}"
                 yield f"{place}: {text.replace('{rows}', rows) if count else text}"
+
+
+def unique_names(header: Iterable[str], place: str, report: Report) -> list[str]:
+    """A column with no name goes by its number, and a second "id" becomes "id_2"."""
+    given = [name.strip() or str(number) for number, name in enumerate(header, 1)]
+    taken = set(given)
+    copies: dict[str, int] = {}
+    names = []
+    for name in given:
+        unique = name
+        while name in copies and unique in taken:
+            copies[name] += 1
+            unique = f"{name}_{copies[name]}"
+        if unique != name and copies[name] <= 3:
+            report.note(place, f"several columns are named {name!r}; a later one is {unique!r}")
+        copies.setdefault(name, 1)
+        taken.add(unique)
+        names.append(unique)
+    return names
 
 
 class Request(NamedTuple):
@@ -91,6 +92,11 @@ class Table(abc.ABC):
     def __init__(self, name: str, columns: Sequence[str]) -> None:
         self.name = name
         self.columns = list(columns)
+
+    def by_number(self, asked: str) -> str | None:
+        is_number = asked.isascii() and asked.isdigit() and len(asked) < 10
+        is_in_range = is_number and 0 < int(asked) <= len(self.columns)
+        return self.columns[int(asked) - 1] if is_in_range else None
 
     @abc.abstractmethod
     def jobs(self, wanted: Sequence[str], counted: Sequence[str] | None) -> Iterator[Job]:

@@ -2,7 +2,7 @@
 
 from gumbel_sketch import _kernel
 from gumbel_sketch._kernel import Column
-from gumbel_sketch.readers.base import Options
+from gumbel_sketch.readers.options import Options
 
 
 class Cleaner:
@@ -10,7 +10,7 @@ class Cleaner:
         self._options = options
         self._seed = seed
         # The command line's own bytes, in case they are not UTF-8.
-        nulls = [self._clean(null.encode(errors="surrogateescape")) for null in options.nulls]
+        nulls = [self._clean(null.encode(errors="surrogateescape")) for null in options.null]
         nulls += [b""] if blank_is_missing and options.trim else []
         hashes = _kernel.hash_objects(iter(nulls), len(nulls), 0, seed).hashes()
         self._nulls = memoryview(hashes).cast("Q").tolist()

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 
 from gumbel_sketch import _kernel
 from gumbel_sketch.errors import DataError
-from gumbel_sketch.readers import compression, paths, text
 from gumbel_sketch.readers.base import EmptyTable, Request, Table
-from gumbel_sketch.readers.encoding import Decoder
-from gumbel_sketch.readers.source import Source
+from gumbel_sketch.readers.sources import compression, paths
+from gumbel_sketch.readers.sources.source import Source
+from gumbel_sketch.readers.text import delimited
+from gumbel_sketch.readers.text.encoding import Decoder
 
 _MOST_LAYERS = 4
 _BY_SUFFIX = {
@@ -70,15 +71,15 @@ def _tables(source: Source, request: Request, layers: int = 0) -> Iterator[Table
     elif head.startswith(_kernel.MAGIC):
         raise DataError(f"{source.name} is a saved sketch, not data; use gumbel merge or inspect")
     elif format == "parquet":
-        from gumbel_sketch.readers.parquet import ParquetTable
+        from gumbel_sketch.readers.columnar.parquet import ParquetTable
 
         yield ParquetTable(source, request)
     elif format == "arrow":
-        from gumbel_sketch.readers.columnar import ArrowTable
+        from gumbel_sketch.readers.columnar.arrow import ArrowTable
 
         yield ArrowTable(source, request)
     elif format == "excel":
-        from gumbel_sketch.readers.excel import open_excel
+        from gumbel_sketch.readers.spreadsheets import open_excel
 
         yield open_excel(source.name, source.seekable_file(), request)
     else:
@@ -88,8 +89,8 @@ def _tables(source: Source, request: Request, layers: int = 0) -> Iterator[Table
 def _text_table(source: Source, request: Request, format: str | None, suffix: str) -> Table:
     options = request.options
     decoder = Decoder(source, request)
-    line = text.skip_lines(decoder, options.skip_lines or 0)
-    head = decoder.source.head(text.SAMPLE_BYTES)
+    line = delimited.skip_lines(decoder, options.skip_lines or 0)
+    head = decoder.source.head(delimited.SAMPLE_BYTES)
     if options.raw:
         format = "lines"
     elif options.format is None:
@@ -110,12 +111,12 @@ def _text_table(source: Source, request: Request, format: str | None, suffix: st
         elif format is None and suffix == ".log":
             format = "lines"
     if format in ("json", "jsonl"):
-        from gumbel_sketch.readers.json_table import JsonTable
+        from gumbel_sketch.readers.json.table import JsonTable
 
         return JsonTable(decoder, request, line)
     if options.format == "tsv" and not options.delimiter:
         request = request._replace(options=options._replace(delimiter="\t"))
-    return text.open_text(decoder, request, format, line)
+    return delimited.open_text(decoder, request, format, line)
 
 
 def _looks_like_json(head: bytes, is_named_table: bool) -> bool:
@@ -123,7 +124,7 @@ def _looks_like_json(head: bytes, is_named_table: bool) -> bool:
         return True
     if is_named_table or not re.match(rb"\s*\[", head):
         return False
-    from gumbel_sketch.readers.json_table import is_json
+    from gumbel_sketch.readers.json.table import is_json
 
     return is_json(head)
 
@@ -135,7 +136,7 @@ def _members(source: Source, request: Request, layers: int) -> Iterator[Table]:
     try:
         with zipfile.ZipFile(file) as archive:
             if _WORKBOOK_PARTS.intersection(archive.namelist()):
-                from gumbel_sketch.readers.excel import open_excel
+                from gumbel_sketch.readers.spreadsheets import open_excel
 
                 yield open_excel(source.name, file, request)
                 return

@@ -6,7 +6,7 @@ The value rules keep the text "2.5" apart from the number, so such a column may 
 from collections.abc import Iterator
 
 from gumbel_sketch._kernel import Column
-from gumbel_sketch.values import Kind
+from gumbel_sketch.values.rules import Kind
 
 _TEXT = "text"
 _SORTS = {

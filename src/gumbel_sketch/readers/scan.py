@@ -3,17 +3,18 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from gumbel_sketch import workers
+from gumbel_sketch import names, workers
 from gumbel_sketch._kernel import Column
-from gumbel_sketch.columns import object_keys, together
 from gumbel_sketch.errors import DataError, SketchError
-from gumbel_sketch.readers import detect, names, paths
+from gumbel_sketch.readers import detect
 from gumbel_sketch.readers.base import Job, Request, Table
 from gumbel_sketch.readers.cleaning import Cleaner
 from gumbel_sketch.readers.mixed_types import TypeWatch
+from gumbel_sketch.readers.sources import paths
+from gumbel_sketch.values.columns import object_keys, together
 
-# Called with a column's label, the keys, its values, and the number of the calling worker.
-Sink = Callable[[str, list[Column], Column, int], None]
+# Called with the keys, each counted column by its label, and the number of the calling worker.
+Sink = Callable[[list[Column], dict[str, Column], int], None]
 
 
 class _Plan(NamedTuple):
@@ -147,7 +148,7 @@ class Scan:
         # their columns at all.
         found = names.match(label, available, table.name)
         if found is None and (label == asked or asked in table.columns):
-            found = names.by_number(asked, table)
+            found = table.by_number(asked)
             label = self._asked.get(asked, found or asked)
         if found is None and not table.is_open_ended:
             raise names.no_such_column(label, available, table.name, table.hint)
@@ -181,10 +182,9 @@ class Scan:
             if self._as_rows:
                 row = together([column for _, column in values], self._request.seed)
                 values = [(self.labels[0], row)]
-            for label, column in values:
-                try:
-                    sink(label, keys, column, worker)
-                except SketchError:
-                    raise
-                except (ValueError, TypeError) as error:
-                    raise DataError(f"{plan.table.name}: {error}") from None
+            try:
+                sink(keys, dict(values), worker)
+            except SketchError:
+                raise
+            except (ValueError, TypeError) as error:
+                raise DataError(f"{plan.table.name}: {error}") from None

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gumbel_sketch.columns import columns
 from gumbel_sketch.paper.catalog import ALGORITHMS, PaperSketch, algorithms_of
 from gumbel_sketch.paper.routing import Repeated, present_hashes
 from gumbel_sketch.paper.variates import Hashes
 from gumbel_sketch.sketch import Sketch
+from gumbel_sketch.values.containers import columns
 
 AnySketch = PaperSketch | Sketch
 

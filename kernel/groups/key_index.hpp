@@ -1,0 +1,66 @@
+// Gives each key a group number, in order of arrival. Every counted column shares one index.
+#pragma once
+
+#include <atomic>
+#include <optional>
+#include <shared_mutex>
+#include <span>
+
+#include "sources/column.hpp"
+
+namespace gumbel {
+
+using Numbers = std::vector<uint32_t>;
+
+class KeyIndex {
+public:
+    KeyIndex(uint64_t seed, size_t width, size_t limit);
+
+    size_t size() const { return size_; }
+    // All numbers are below this. That of a removed group is not given out again.
+    size_t end() const { return end_; }
+    const std::vector<EncodedColumn>& keys() const { return keys_; }
+    const Hasher& hasher() const { return hasher_; }
+
+    std::vector<uint64_t> hashes_of(const Columns& keys, size_t rows) const;
+    // Each row's group, created if need be. Several threads may call this at once.
+    Numbers numbers_of(const Columns& keys, size_t rows);
+    // For rows that all differ: refuses them now if numbers_of would pass the limit half-way.
+    void expect_room_for(const Columns& keys, size_t rows) const;
+
+    std::optional<uint32_t> find(uint64_t hash) const {
+        const uint32_t group = slots_[slot_of(hash)].group;
+        return group == vacant ? std::nullopt : std::optional(group);
+    }
+    // `fields` are the parts of a new key, as an Encoder wrote them.
+    uint32_t create(uint64_t hash, std::span<const std::string> fields);
+    void remove(uint64_t hash);
+
+    Numbers all() const;
+    // By key: numbers, then text, then times, with missing keys last.
+    Numbers sorted() const;
+
+private:
+    struct Slot {
+        uint64_t hash = 0;
+        uint32_t group = vacant;
+    };
+    static constexpr uint32_t vacant = UINT32_MAX;
+
+    size_t slot_of(uint64_t hash) const {
+        const size_t mask = slots_.size() - 1;
+        size_t slot = hash & mask;
+        while (slots_[slot].hash != hash && slots_[slot].group != vacant) slot = (slot + 1) & mask;
+        return slot;
+    }
+    void expect_room(size_t more) const;
+
+    Hasher hasher_;
+    size_t limit_, size_ = 0;
+    std::atomic<size_t> end_ = 0;
+    std::vector<Slot> slots_;
+    std::vector<EncodedColumn> keys_;
+    std::shared_mutex mutex_;
+};
+
+}  // namespace gumbel

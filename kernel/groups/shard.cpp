@@ -1,0 +1,54 @@
+#include "groups/shard.hpp"
+
+#include <numeric>
+#include <utility>
+
+namespace gumbel {
+
+void Shard::add(std::span<const uint64_t> entries, unsigned log2_buckets) {
+    std::unique_lock lock(waiting_mutex_);
+    waiting_.insert(waiting_.end(), entries.begin(), entries.end());
+    if (waiting_.size() + entries.size() < batch_size) return;
+    const std::vector<uint64_t> batch = std::exchange(waiting_, {});
+    waiting_.reserve(batch_size);
+    lock.unlock();
+    insert(batch, log2_buckets);
+}
+
+void Shard::settle(unsigned log2_buckets) {
+    if (!waiting_.empty()) insert(waiting_, log2_buckets);
+    waiting_ = std::vector<uint64_t>();
+}
+
+void Shard::create(size_t place, unsigned log2_buckets) {
+    while (cells_.size() <= place) cells_.emplace_back(log2_buckets);
+    is_used_.resize(cells_.size());
+    is_used_[place] = true;
+}
+
+void Shard::remove(size_t place) {
+    if (!has(place)) return;
+    cells_[place] = Cells(cells_[place].log2_buckets());
+    is_used_[place] = false;
+}
+
+void Shard::insert(const std::vector<uint64_t>& batch, unsigned log2_buckets) {
+    const size_t places = (std::ranges::max(batch) >> cell_bits) + 1;
+    std::vector<uint32_t> starts(places + 1);
+    for (const uint64_t entry : batch) ++starts[entry >> cell_bits];
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    std::vector<uint64_t> sorted(batch.size());
+    for (const uint64_t entry : batch) sorted[--starts[entry >> cell_bits]] = entry & no_cell;
+
+    const std::lock_guard lock(cells_mutex_);
+    for (size_t place = 0; place < places; ++place) {
+        if (const size_t next = place + 1; next < std::min(places, cells_.size()))
+            for (size_t i = starts[next]; i < std::min(starts[next + 1], starts[next] + 32); ++i)
+                cells_[next].small().prefetch_for(sorted[i]);
+        uint64_t *first = sorted.data() + starts[place], *end = sorted.data() + starts[place + 1];
+        if (first != end)
+            at(place, log2_buckets).insert_cells(first, std::remove(first, end, no_cell) - first);
+    }
+}
+
+}  // namespace gumbel

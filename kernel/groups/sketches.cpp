@@ -1,0 +1,79 @@
+#include "groups/sketches.hpp"
+
+#include <numeric>
+
+namespace gumbel {
+namespace {
+
+// A tally takes a little over a byte for each bucket, and a lane may hold this many buckets.
+constexpr size_t lane_buckets = size_t{1} << 23;
+
+}  // namespace
+
+Sketches::Lane& Sketches::lane_of(size_t worker, size_t size) {
+    const std::lock_guard lock(lanes_mutex_);
+    Lane& lane = lanes_[worker];
+    if (lane.size() < size) lane.resize(size);
+    return lane;
+}
+
+void Sketches::add_to_first(const Column& values, size_t worker) {
+    has_waiting_ = true;
+    std::optional<Tally>& tally = lane_of(worker, 1)[0];
+    if (!tally) tally.emplace(log2_buckets_);
+    values.for_each_block(
+        [&](const uint64_t* hashes, size_t count) { tally->insert(hashes, count); });
+}
+
+void Sketches::add(const Numbers& groups, size_t end, const Column& values, size_t worker) {
+    has_waiting_ = true;
+    if (end > std::min<size_t>(lane_buckets >> log2_buckets_, 4096))
+        return add_by_shard(groups, values);
+    std::optional<Tally>* tallies = lane_of(worker, end).data();
+    const uint32_t* group = groups.data();
+    values.for_each_block([&](const uint64_t* hashes, size_t count) {
+        dispatch([=, log2_buckets = log2_buckets_](auto) {
+            for (size_t i = 0; i < count; ++i) {
+                std::optional<Tally>& tally = tallies[group[i]];
+                if (!tally) [[unlikely]]
+                    tally.emplace(log2_buckets);
+                tally->insert(hashes[i]);
+            }
+        });
+        group += count;
+    });
+}
+
+void Sketches::add_by_shard(const Numbers& groups, const Column& values) {
+    std::array<size_t, shard_count> starts{};
+    for (const uint32_t group : groups) ++starts[group % shard_count];
+    std::exclusive_scan(starts.begin(), starts.end(), starts.begin(), size_t{0});
+    std::array<size_t, shard_count> ends = starts;
+    std::vector<uint64_t> entries(groups.size());
+    const uint32_t* group = groups.data();
+    values.for_each_block([&](const uint64_t* hashes, size_t count) {
+        for (size_t i = 0; i < count; ++i, ++group)
+            entries[ends[*group % shard_count]++] = Shard::entry(*group / shard_count, hashes[i]);
+    });
+    for (size_t shard = 0; shard < shard_count; ++shard)
+        shards_[shard].add({entries.data() + starts[shard], ends[shard] - starts[shard]},
+                           log2_buckets_);
+}
+
+void Sketches::settle(size_t shard) {
+    shards_.at(shard).settle(log2_buckets_);
+    for (auto& [worker, lane] : lanes_)
+        for (size_t group = shard; group < lane.size(); group += shard_count) {
+            if (!lane[group]) continue;
+            shards_[shard].at(group / shard_count, log2_buckets_).merge(lane[group]->result());
+            lane[group].reset();
+        }
+}
+
+void Sketches::settle_all() {
+    for (size_t shard = 0; shard < shard_count; ++shard) settle(shard);
+    lanes_.clear();
+    has_waiting_ = false;
+}
+
+}  // namespace gumbel

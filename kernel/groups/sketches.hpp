@@ -1,0 +1,52 @@
+// One counted column's sketch for each group number.
+#pragma once
+
+#include <map>
+
+#include "groups/key_index.hpp"
+#include "groups/shard.hpp"
+
+namespace gumbel {
+
+// A column has only the groups in which it had a row, be its value missing or not.
+class Sketches {
+public:
+    static constexpr size_t shard_count = 64;
+
+    explicit Sketches(unsigned log2_buckets) : log2_buckets_(log2_buckets) {}
+
+    unsigned log2_buckets() const { return log2_buckets_; }
+
+    // Several threads may call these two at once, each as a worker of its own. All the `groups`
+    // are below `end`.
+    void add(const Numbers& groups, size_t end, const Column& values, size_t worker);
+    void add_to_first(const Column& values, size_t worker);
+    // Rows wait to be inserted until something is read. Threads may share that work beforehand.
+    void settle(size_t shard);
+
+    bool has(uint32_t group) { return shard_of(group).has(group / shard_count); }
+    // Creates the group if need be.
+    Cells& at(uint32_t group) { return shard_of(group).at(group / shard_count, log2_buckets_); }
+    void remove(uint32_t group) { shard_of(group).remove(group / shard_count); }
+
+private:
+    // One worker's own tallies for the first groups, which need no sorting and no lock.
+    using Lane = std::vector<std::optional<Tally>>;
+
+    Lane& lane_of(size_t worker, size_t size);
+    void add_by_shard(const Numbers& groups, const Column& values);
+    void settle_all();
+    // Group g is number g / shard_count in shard g % shard_count.
+    Shard& shard_of(uint32_t group) {
+        if (has_waiting_.load(std::memory_order_relaxed)) settle_all();
+        return shards_[group % shard_count];
+    }
+
+    unsigned log2_buckets_;
+    std::atomic<bool> has_waiting_ = false;
+    std::array<Shard, shard_count> shards_;
+    std::map<size_t, Lane> lanes_;
+    std::mutex lanes_mutex_;
+};
+
+}  // namespace gumbel

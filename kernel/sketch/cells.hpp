@@ -1,0 +1,91 @@
+// A sketch's state: a small set up to k/16 cells, and planes beyond that.
+#pragma once
+
+#include <optional>
+
+#include "sketch/planes.hpp"
+#include "sketch/small_set.hpp"
+#include "values/hashing.hpp"
+
+namespace gumbel {
+
+constexpr unsigned min_log2_buckets = 8, default_log2_buckets = 14, max_log2_buckets = 22;
+
+constexpr size_t small_limit(unsigned log2_buckets) { return size_t{1} << (log2_buckets - 4); }
+
+class Cells {
+public:
+    explicit Cells(unsigned log2_buckets) : log2_buckets_(log2_buckets) {}
+    Cells(unsigned log2_buckets, SmallSet small)
+        : small_(std::move(small)), log2_buckets_(log2_buckets) {}
+    explicit Cells(const Matrix& matrix)
+        : planes_(std::make_unique<Planes>(matrix)), log2_buckets_(matrix.plane_bits() + 2) {}
+    Cells(const Cells& other)
+        : small_(other.small_),
+          planes_(other.planes_ ? std::make_unique<Planes>(*other.planes_) : nullptr),
+          log2_buckets_(other.log2_buckets_) {}
+    Cells(Cells&&) = default;
+    Cells& operator=(Cells&&) = default;
+
+    unsigned log2_buckets() const { return log2_buckets_; }
+    unsigned plane_bits() const { return log2_buckets_ - 2; }
+    bool is_small() const { return !planes_; }
+    const SmallSet& small() const { return small_; }
+    size_t heap_bytes() const { return planes_ ? planes_->heap_bytes() : small_.heap_bytes(); }
+
+    void insert(uint64_t hash) {
+        if (hash != missing_hash) insert_cell(cell_of(hash, small_plane_bits));
+    }
+
+    // `cell` is numbered at 2^32 buckets.
+    void insert_cell(uint64_t cell) {
+        if (!planes_) {
+            if (small_.insert(cell, small_limit(log2_buckets_))) return;
+            *this = Cells(to_matrix());
+        }
+        planes_->insert(
+            cell_at(static_cast<unsigned>(cell >> small_plane_bits), cell, plane_bits()));
+    }
+
+    void insert_cells(const uint64_t* cells, size_t count);
+
+    // These two take their source at the target's size, which may be smaller but not larger.
+    void merge(const Cells& other);
+    void or_into(Matrix& matrix) const;
+
+    Matrix to_matrix() const;
+    // Of the dense form, also for a small sketch.
+    PlaneCounts plane_counts() const;
+
+private:
+    SmallSet small_;
+    std::unique_ptr<Planes> planes_;
+    unsigned log2_buckets_;
+};
+
+// Gathers hashes and sketches at speed, for one thread, and gives their union at the end.
+class Tally {
+public:
+    explicit Tally(unsigned log2_buckets) : log2_buckets_(log2_buckets) {}
+
+    unsigned log2_buckets() const { return log2_buckets_; }
+    void insert(uint64_t hash) { matrix_ ? matrix_->insert(hash) : insert_while_small(hash); }
+    void insert(const uint64_t* hashes, size_t count);
+    void merge(const Cells& cells);
+    Cells result() const;
+
+private:
+    static constexpr size_t filter_block = 256;
+
+    bool insert_small(uint64_t cell) { return small_.insert(cell, small_limit(log2_buckets_)); }
+    size_t drop_recent(const uint64_t* hashes, size_t count, uint64_t* fresh);
+    void insert_while_small(uint64_t hash);
+    void become_dense();
+
+    unsigned log2_buckets_;
+    SmallSet small_;
+    std::vector<uint64_t> recent_;
+    std::optional<Matrix> matrix_;
+};
+
+}  // namespace gumbel

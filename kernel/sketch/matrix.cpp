@@ -1,0 +1,110 @@
+#include "sketch/matrix.hpp"
+
+#include "values/hashing.hpp"
+
+namespace gumbel {
+namespace {
+
+constexpr size_t block_size = 512;
+
+// Copies the hashes above `floor`, without a branch that depends on them.
+size_t keep_above(Portable, const uint64_t* hashes, size_t count, uint64_t floor, uint64_t* kept) {
+    size_t size = 0;
+    for (size_t i = 0; i < count; ++i) {
+        kept[size] = hashes[i];
+        size += hashes[i] > floor;
+    }
+    return size;
+}
+
+#ifdef GUMBEL_AVX2
+// For each choice among four hashes, the 32-bit lanes that move the chosen ones to the front.
+constexpr auto packings = [] {
+    std::array<std::array<uint32_t, 8>, 16> lanes{};
+    for (uint32_t chosen = 0; chosen < 16; ++chosen)
+        for (uint32_t lane = 0, size = 0; lane < 8; ++lane)
+            if (chosen >> (lane / 2) & 1) lanes[chosen][size++] = lane;
+    return lanes;
+}();
+
+GUMBEL_AVX2 size_t keep_above(Avx2, const uint64_t* hashes, size_t count, uint64_t floor,
+                              uint64_t* kept) {
+    // AVX2 compares signed numbers only; flipping the top bits keeps the unsigned order.
+    const __m256i top = _mm256_set1_epi64x(INT64_MIN);
+    const __m256i limit = _mm256_set1_epi64x(static_cast<int64_t>(floor)) ^ top;
+    size_t size = 0, i = 0;
+    for (; i + 4 <= count; i += 4) {
+        const __m256i four = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(hashes + i));
+        const unsigned chosen =
+            _mm256_movemask_pd(_mm256_castsi256_pd(_mm256_cmpgt_epi64(four ^ top, limit)));
+        const __m256i lanes =
+            _mm256_loadu_si256(reinterpret_cast<const __m256i*>(packings[chosen].data()));
+        _mm256_storeu_si256(reinterpret_cast<__m256i*>(kept + size),
+                            _mm256_permutevar8x32_epi32(four, lanes));
+        size += std::popcount(chosen);
+    }
+    return size + keep_above(Portable{}, hashes + i, count - i, floor, kept + size);
+}
+#endif
+
+}  // namespace
+
+// Starts with every plane in sure_planes, so that the common case checks no bound.
+Matrix::Matrix(unsigned plane_bits)
+    : plane_bits_(plane_bits), words_((level_of_prefix.back() + 4) * plane_words()) {}
+
+GUMBEL_NOINLINE void Matrix::grow(unsigned planes) { words_.resize(planes * plane_words()); }
+
+GUMBEL_NOINLINE void Matrix::insert_unsure(uint64_t hash) {
+    if (hash != missing_hash) set(plane_of(hash, level_of(hash)), hash >> 2);
+}
+
+void Matrix::insert(const uint64_t* hashes, size_t count) {
+    for (size_t done = 0; done < count; done += block_size)
+        insert_block(hashes + done, std::min(block_size, count - done));
+}
+
+void Matrix::insert_block(const uint64_t* hashes, size_t count) {
+    while (full_words_ < words_.size() && words_[full_words_] == UINT64_MAX) ++full_words_;
+    // Hashes that can only reach full planes are dropped.
+    const uint64_t floor = last_hash_below(static_cast<unsigned>(full_words_ >> (plane_bits_ - 6)));
+    dispatch([=, this](auto path) {
+        uint64_t above[block_size];
+        const size_t size = floor ? keep_above(path, hashes, count, floor, above) : count;
+        const uint64_t* kept = floor ? above : hashes;
+        const unsigned word_bits = plane_bits_ - 6;
+        const uint64_t word_mask = plane_words() - 1;
+        uint64_t* words = words_.data();
+        for (const uint64_t* end = kept + size; kept < end; ++kept) {
+            const uint64_t hash = *kept;
+            const int64_t plane = sure_planes[std::rotl(hash, 12) & 0x3FFF];
+            if (plane >= 0) [[likely]] {
+                words[plane << word_bits | (hash >> 8 & word_mask)] |= uint64_t{1}
+                                                                       << (hash >> 2 & 63);
+            } else if (hash != missing_hash) {
+                set(plane_of(hash, level_of(hash)), hash >> 2);
+                words = words_.data();
+            }
+        }
+    });
+}
+
+void Matrix::merge(const Matrix& other) {
+    const size_t width = plane_words();
+    for (unsigned plane = other.planes(); plane-- > 0;) {
+        uint64_t* target = writable_plane(plane);
+        const uint64_t* source = other.plane(plane);
+        for (size_t part = 0; part < other.plane_words(); part += width)
+            for (size_t i = 0; i < width; ++i) target[i] |= source[part + i];
+    }
+}
+
+size_t count_bits(const uint64_t* words, size_t count) {
+    return dispatch([=](auto) {
+        size_t bits = 0;
+        for (size_t i = 0; i < count; ++i) bits += std::popcount(words[i]);
+        return bits;
+    });
+}
+
+}  // namespace gumbel

@@ -1,0 +1,78 @@
+// Dictionary-encoded columns. Only entries that some row uses reach a sketch.
+#include <stdexcept>
+
+#include "errors.hpp"
+#include "sources/arrow.hpp"
+
+namespace gumbel {
+namespace {
+
+template <class Index>
+class TakeColumn final : public Column {
+public:
+    TakeColumn(ColumnPtr source, const char* indices, size_t offset, size_t size, Validity validity)
+        : Column(size),
+          source_(std::move(source)),
+          indices_(indices + offset * sizeof(Index)),
+          validity_(validity) {
+        // Many short batches may share one long dictionary; hashing it for each would be quadratic.
+        if (source_->size() > 2 * size) return;
+        hashes_.resize(source_->size());
+        source_->hash(0, hashes_.size(), hashes_.data());
+    }
+
+    void hash(size_t start, size_t count, uint64_t* hashes) const override {
+        const uint64_t* known = hashes_.data();
+        const size_t known_size = hashes_.size();
+        for (size_t i = 0; i < count; ++i) {
+            const auto index = static_cast<size_t>(load<Index>(indices_, start + i));
+            hashes[i] = index < known_size         ? known[index]
+                        : validity_.has(start + i) ? source_->hash_at(checked_index(start + i))
+                                                   : missing_hash;
+        }
+        validity_.blank(start, count, hashes);
+    }
+
+    void encode(size_t row, std::string& target) const override {
+        if (validity_.has(row))
+            source_->encode(checked_index(row), target);
+        else
+            target.push_back(static_cast<char>(Kind::missing));
+    }
+
+private:
+    size_t checked_index(size_t row) const {
+        const auto index = static_cast<size_t>(load<Index>(indices_, row));
+        if (index >= source_->size())
+            throw std::invalid_argument("the dictionary index at position " + std::to_string(row) +
+                                        " lies outside its dictionary");
+        return index;
+    }
+
+    ColumnPtr source_;
+    const char* indices_;
+    Validity validity_;
+    std::vector<uint64_t> hashes_;
+};
+
+}  // namespace
+
+ColumnPtr take_column(ColumnPtr source, char format, const char* indices, size_t offset,
+                      size_t size, Validity validity) {
+    const auto of = [&]<class Index>(Index) -> ColumnPtr {
+        return std::make_shared<TakeColumn<Index>>(source, indices, offset, size, validity);
+    };
+    switch (format) {
+        case 'c': return of(int8_t{});
+        case 'C': return of(uint8_t{});
+        case 's': return of(int16_t{});
+        case 'S': return of(uint16_t{});
+        case 'i': return of(int32_t{});
+        case 'I': return of(uint32_t{});
+        case 'l':
+        case 'L': return of(uint64_t{});
+        default: throw TypeError("dictionary indices must be integers");
+    }
+}
+
+}  // namespace gumbel

@@ -1,0 +1,105 @@
+// A run of values from any source. Everything that counts, counts a Column.
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <string_view>
+#include <vector>
+
+#include "values/hashing.hpp"
+
+namespace gumbel {
+
+class Column;
+using ColumnPtr = std::shared_ptr<const Column>;
+using Columns = std::vector<ColumnPtr>;
+
+// Hashes pass through buffers of this many, which stay in the first-level cache.
+constexpr size_t hash_block = 512;
+
+// A column does not change once built, so any number of threads may read it.
+class Column {
+public:
+    explicit Column(size_t size) : size_(size) {}
+    virtual ~Column() = default;
+
+    size_t size() const { return size_; }
+    virtual void hash(size_t start, size_t count, uint64_t* hashes) const = 0;
+    // Appends one value as an Encoder does. The default suits columns of rows.
+    virtual void encode(size_t row, std::string& target) const;
+
+    uint64_t hash_at(size_t row) const {
+        uint64_t result;
+        hash(row, 1, &result);
+        return result;
+    }
+
+    // Calls visit(hashes, count) for each block.
+    void for_each_block(auto&& visit) const {
+        uint64_t hashes[hash_block];
+        for (size_t start = 0; start < size_; start += hash_block) {
+            const size_t count = std::min(hash_block, size_ - start);
+            hash(start, count, hashes);
+            visit(hashes, count);
+        }
+    }
+
+protected:
+    size_t size_;
+};
+
+// Arrow's bitmap of the values that are present. Without one, all are.
+struct Validity {
+    const uint8_t* bits = nullptr;
+    size_t offset = 0;
+
+    bool has(size_t row) const {
+        return !bits || bits[(offset + row) >> 3] >> ((offset + row) & 7) & 1;
+    }
+
+    void blank(size_t start, size_t count, uint64_t* hashes) const {
+        if (!bits) return;
+        for (size_t i = 0; i < count; ++i) hashes[i] &= 0 - uint64_t{has(start + i)};
+    }
+};
+
+// Values as an Encoder wrote them: the form in which keys are kept.
+class EncodedColumn final : public Column {
+public:
+    explicit EncodedColumn(const Hasher& hasher) : Column(0), hasher_(hasher) {}
+
+    // write(target) must append exactly one encoded value.
+    void append(auto&& write) {
+        write(bytes_);
+        ends_.push_back(bytes_.size());
+        ++size_;
+    }
+
+    void append_from(const Column& source, size_t row) {
+        append([&](std::string& target) { source.encode(row, target); });
+    }
+
+    std::string_view at(size_t row) const {
+        return {bytes_.data() + ends_[row], ends_[row + 1] - ends_[row]};
+    }
+
+    void hash(size_t start, size_t count, uint64_t* hashes) const override;
+    void encode(size_t row, std::string& target) const override { target.append(at(row)); }
+
+private:
+    Hasher hasher_;
+    std::string bytes_;
+    std::vector<size_t> ends_ = {0};
+};
+
+inline Kind kind_of(std::string_view encoded) { return static_cast<Kind>(encoded[0]); }
+
+ColumnPtr hashed_column(std::vector<uint64_t> hashes);
+ColumnPtr slice_column(ColumnPtr source, size_t start, size_t size);
+ColumnPtr row_column(Columns fields, size_t size, Validity validity, const Hasher& hasher);
+// The first value of `source`, `size` times over.
+ColumnPtr repeat_column(ColumnPtr source, size_t size);
+// The same column, which now keeps `owner` alive.
+ColumnPtr owning(ColumnPtr column, std::shared_ptr<const void> owner);
+
+}  // namespace gumbel

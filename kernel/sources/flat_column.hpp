@@ -1,0 +1,50 @@
+// Columns of fixed-width values.
+#pragma once
+
+#include "sources/column.hpp"
+
+namespace gumbel {
+
+// `read(row, out)` passes one value to a value rule. The values lie `width` bytes apart from
+// `first`.
+template <class Read>
+class FlatColumn final : public Column {
+public:
+    FlatColumn(const char* first, size_t width, size_t size, Validity validity,
+               const Hasher& hasher, Read read)
+        : Column(size),
+          first_(first),
+          width_(width),
+          validity_(validity),
+          hasher_(hasher),
+          read_(read) {}
+
+    void hash(size_t start, size_t count, uint64_t* hashes) const override {
+        // Copies, so that the compiler knows that the stores below cannot change them.
+        dispatch([=, first = first_, width = width_, hasher = hasher_, read = read_](auto) {
+            for (size_t done = 0; done < count; done += 64) {
+                const size_t end = std::min(done + 64, count);
+                for (size_t at = done * width; at < end * width; at += 64)
+                    prefetch_after(first + start * width + at);
+                for (size_t i = done; i < end; ++i) hashes[i] = read(start + i, hasher);
+            }
+        });
+        validity_.blank(start, count, hashes);
+    }
+
+    void encode(size_t row, std::string& target) const override {
+        if (validity_.has(row))
+            read_(row, Encoder{target});
+        else
+            target.push_back(static_cast<char>(Kind::missing));
+    }
+
+private:
+    const char* first_;
+    size_t width_;
+    Validity validity_;
+    Hasher hasher_;
+    Read read_;
+};
+
+}  // namespace gumbel

@@ -1,0 +1,64 @@
+"""Counts in files: one sketch as its own bytes, several as a Parquet table."""
+
+import os
+
+from gumbel_sketch import _kernel
+from gumbel_sketch.counts.table import Table
+from gumbel_sketch.errors import FormatError, UsageError
+from gumbel_sketch.grouped.table import GroupTable
+from gumbel_sketch.sketch import Sketch
+
+FORMAT_VERSION = _kernel.FORMAT_VERSION
+_PARQUET = b"PAR1"
+
+
+def holds_counts(path: str) -> bool:
+    """Whether this is a file that --save or the library wrote."""
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as file:
+        magic = file.read(4)
+    if magic != _PARQUET:
+        return magic == _kernel.MAGIC
+    from gumbel_sketch.grouped import parquet
+
+    return parquet.is_own_file(path)
+
+
+def expect_no_data_at(path: str) -> None:
+    """With `--save *.csv`, a slip for `--save NAME *.csv`, the first data file would be lost."""
+    is_filled = os.path.isfile(path) and os.path.getsize(path) > 0
+    if is_filled and not path.endswith(".gsk") and not holds_counts(path):
+        raise UsageError(f"{path} exists and is not a saved sketch; remove it, or use another name")
+
+
+def source_of(path: str, name: str) -> str | bytes:
+    """The path of a Parquet file, which can be read in parts; or else the whole contents."""
+    with open(0 if path == "-" else path, "rb", closefd=path != "-") as file:
+        # Look first: a data file given by mistake may be far too large to read in.
+        magic = file.read(4)
+        if magic not in (_PARQUET, _kernel.MAGIC):
+            raise FormatError(
+                f"{name} is not a saved sketch or table; gumbel count --save makes one"
+            )
+        is_file = magic == _PARQUET and path != "-" and os.path.isfile(path)
+        return path if is_file else magic + file.read()
+
+
+def is_table(source: str | bytes) -> bool:
+    return isinstance(source, str) or source.startswith(_PARQUET)
+
+
+def read(source: str | bytes, max_groups: int, with_rows: bool = True) -> Table:
+    if isinstance(source, str) or is_table(source):
+        from gumbel_sketch.grouped import parquet
+
+        return parquet.read(source, max_groups, with_rows)
+    if _kernel.unseal(source)[0] < _kernel.FIRST_PAPER_KIND:
+        return GroupTable.of_sketch(Sketch.from_bytes(source))
+    from gumbel_sketch.paper import catalog
+    from gumbel_sketch.paper.table import PaperTable
+
+    table = PaperTable(catalog.from_bytes(source))
+    table.finish([""])
+    return table

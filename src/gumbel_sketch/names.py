@@ -1,0 +1,46 @@
+"""Column names: finding the one that the user means."""
+
+from collections.abc import Sequence
+
+from gumbel_sketch.errors import DataError
+
+_MOST_LISTED = 40
+
+
+def folded(name: str) -> str:
+    """A name without the differences that people do not mean: case, spacing, composed accents."""
+    if not name.isascii():
+        import unicodedata
+
+        name = unicodedata.normalize("NFKC", name).strip("\ufeff\u200b")
+    return " ".join(name.split()).casefold()
+
+
+def match(asked: str, names: Sequence[str], place: str) -> str | None:
+    if asked in names:
+        return asked
+    alike = [name for name in names if folded(name) == folded(asked)]
+    if len(alike) > 1:
+        raise DataError(f"in {place}, {asked!r} could be any of {', '.join(alike)}; spell one out")
+    return alike[0] if alike else None
+
+
+def find(asked: str, names: Sequence[str], place: str) -> str:
+    if (found := match(asked, names, place)) is None:
+        raise no_such_column(asked, names, place)
+    return found
+
+
+def no_such_column(asked: str, names: Sequence[str], place: str, advice: str = "") -> DataError:
+    import difflib
+
+    by_fold = {folded(name): name for name in names}
+    close = difflib.get_close_matches(folded(asked), by_fold, 1)
+    hint = f" Did you mean {by_fold[close[0]]!r}?" if close else ""
+    if "," in asked:
+        hint = " Give the option once for each column."
+    listed = ", ".join(name[:60] for name in names[:_MOST_LISTED])
+    more = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
+    return DataError(
+        f"{place} has no column {asked!r}.{hint} Columns: {listed or 'none'}{more}{advice}"
+    )

@@ -1,0 +1,68 @@
+"""The options for reading, and their checks."""
+
+import codecs
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gumbel_sketch.errors import UsageError
+
+FORMATS = ("lines", "csv", "tsv", "jsonl", "json", "parquet", "arrow", "excel")
+_CHARACTERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "bar": "|", "space": " "}
+
+
+class Options(NamedTuple):
+    """How to read. None leaves a matter to be judged from the file."""
+
+    format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    quote: str | None = None  # Empty for no quoting.
+    backslashes: bool | None = None
+    header: bool | None = None
+    skip_lines: int | None = None
+    sheet: str | None = None
+    raw: bool = False
+    trim: bool = False
+    ignore_case: bool = False
+    null: Sequence[str] = ()
+    skip_bad_rows: bool = False
+
+    def checked(self) -> "Options":
+        """The same options, with characters that were given by name spelled out."""
+        if self.format not in (None, *FORMATS):
+            raise UsageError(f"--format must be one of {', '.join(FORMATS)}, not {self.format!r}")
+        if self.encoding is not None:
+            _check_encoding(self.encoding)
+        if self.skip_lines is not None and self.skip_lines < 0:
+            raise UsageError(f"--skip-lines must be 0 or more, not {self.skip_lines}")
+        result = self._replace(
+            delimiter=_character("--delimiter", self.delimiter),
+            quote="" if self.quote in ("", "none") else _character("--quote", self.quote),
+            sheet=None if self.sheet is None else str(self.sheet),
+            null=(self.null,) if isinstance(self.null, str) else tuple(self.null),
+        )
+        others = result._replace(raw=False, skip_bad_rows=False)
+        if result.raw and others not in (Options(), Options("lines")):
+            raise UsageError(
+                "--raw takes lines as they are, so it goes with no option that reads them"
+            )
+        if result.delimiter == ('"' if result.quote is None else result.quote):
+            raise UsageError("the delimiter and the quote must differ")
+        return result
+
+
+def _character(flag: str, text: str | None) -> str | None:
+    if text is None:
+        return None
+    text = _CHARACTERS.get(text, text)
+    if len(text) != 1 or not text.isascii() or text in "\r\n":
+        raise UsageError(f"{flag}: expected one ASCII character, not {text!r}")
+    return text
+
+
+def _check_encoding(name: str) -> None:
+    try:
+        "".encode(name)
+        codecs.getincrementaldecoder(name)
+    except (LookupError, UnicodeError):
+        raise UsageError(f"--encoding: {name!r} is not a known text encoding") from None

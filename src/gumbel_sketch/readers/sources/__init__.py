@@ -1,0 +1,1 @@
+"""Where bytes come from: paths, streams and compression."""

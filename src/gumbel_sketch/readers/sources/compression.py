@@ -1,0 +1,82 @@
+"""Compressed streams, known by their first bytes."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from gumbel_sketch.errors import DataError
+from gumbel_sketch.readers.sources.source import ReadInto, Source
+
+_CHUNK = 2**18
+_SIGNATURES = {
+    "gzip": rb"\x1f\x8b",
+    # The second form is a skippable frame, with which parallel compressors begin.
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+    "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
+    "xz": rb"\xfd7zXZ\x00",
+}
+
+
+def decompressed(source: Source) -> Source | None:
+    """What `source` holds, if it is compressed. Members may follow one another."""
+    head = source.head(16)
+    for method, signature in _SIGNATURES.items():
+        if re.match(signature, head):
+            return Source(source.name, guarded(_opened(method, source), source.name, method))
+    return None
+
+
+def guarded(read_into: ReadInto, name: str, method: str) -> ReadInto:
+    def read(target: memoryview) -> int | None:
+        try:
+            return read_into(target)
+        except (DataError, MemoryError):
+            raise
+        # Each library has exceptions of its own for the same two faults.
+        except Exception as error:
+            cause = f"the {method} data is truncated or damaged ({error})"
+            raise DataError(f"{name}: {cause}") from None
+
+    return read
+
+
+def _opened(method: str, source: Source) -> ReadInto:
+    if method == "gzip":
+        import gzip
+
+        return gzip.GzipFile(fileobj=source, mode="rb").readinto
+    if method == "zstd":
+        import pyarrow as pa
+
+        stream = pa.CompressedInputStream(pa.PythonFile(source, mode="r"), "zstd")
+        return lambda target: int(stream.readinto(target))
+    if method == "bzip2":
+        import bz2
+
+        return _members(source, bz2.BZ2Decompressor)
+    import lzma
+
+    return _members(source, lzma.LZMADecompressor)
+
+
+def _members(source: Source, start: Callable[[], Any]) -> ReadInto:
+    """BZ2File and LZMAFile would take a damaged later member for the end, and say nothing."""
+    member = start()
+
+    def read_into(target: memoryview) -> int:
+        nonlocal member
+        while True:
+            data = b""
+            if member.eof:
+                data = member.unused_data
+                while not (data := data.lstrip(b"\0")):
+                    if not (data := source.take(_CHUNK)):
+                        return 0
+                member = start()
+            elif member.needs_input and not (data := source.take(_CHUNK)):
+                raise EOFError("it ends before its end marker")
+            if plain := member.decompress(data, len(target)):
+                target[: len(plain)] = plain
+                return len(plain)
+
+    return read_into

@@ -1,0 +1,65 @@
+"""Cuts text into blocks of whole records, so that each can be split by any thread."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gumbel_sketch import _kernel
+from gumbel_sketch.errors import DataError
+from gumbel_sketch.readers.base import MAX_RECORD_BYTES, RECORD_LIMIT, Request
+from gumbel_sketch.readers.text.encoding import Decoder
+
+BLOCK_BYTES = 2**20
+SKIPPED = "{rows} could not be read, and went uncounted (--skip-bad-rows)"
+
+
+class Block(NamedTuple):
+    text: memoryview  # In UTF-8.
+    line: int  # The number of its first line.
+
+    def line_at(self, offset: int) -> int:
+        return self.line + _kernel.survey(self.text[:offset])[0]
+
+
+def blocks(
+    decoder: Decoder, dialect: _kernel.Dialect, request: Request, line: int = 1
+) -> Iterator[Block]:
+    rest = memoryview(b"")
+    has_ended = False
+    while not has_ended:
+        # Room for the longest record allowed, with its CRLF.
+        size = min(max(BLOCK_BYTES, 2 * len(rest)), MAX_RECORD_BYTES + 2)
+        text = memoryview(bytearray(size))
+        text[: len(rest)] = rest
+        filled, rest = len(rest), text[:0]
+        filled += decoder.source.readinto(text[filled:])
+        has_ended = filled < size
+        end = filled if has_ended else _kernel.whole_records(text, dialect)
+        if end == 0 and filled > MAX_RECORD_BYTES + 1:
+            rest = _after_long_line(text, decoder, request, line)
+            line += 1
+            continue
+        text, rest = text[:end], text[end:filled]
+        lines, is_ascii = _kernel.survey(text)
+        if end:
+            yield Block(text if is_ascii else decoder.convert(text, line), line)
+        line += lines
+
+
+def _after_long_line(text: memoryview, decoder: Decoder, request: Request, line: int) -> memoryview:
+    """Refuse the record that fills `text`, or else drop its first line."""
+    line_end = re.compile(rb"\n" if request.options.raw else rb"\r\n?|\n")
+    found = line_end.search(text)
+    name = decoder.source.name
+    if not request.options.skip_bad_rows:
+        cause = (
+            f"a quote is still open after {RECORD_LIMIT}; if quotes are plain text, "
+            "give --quote none"
+            if found
+            else f"the line is longer than {RECORD_LIMIT}"
+        )
+        raise DataError(f"{name}, line {line:,}: {cause}; --skip-bad-rows passes over it")
+    request.report.note(name, SKIPPED, 1)
+    while not found and (text := memoryview(decoder.source.take(BLOCK_BYTES))):
+        found = line_end.search(text)
+    return text[found.end() :] if found else text

@@ -1,0 +1,140 @@
+"""Judges from a sample how delimited text is written, and whether text is a table at all."""
+
+import re
+from typing import NamedTuple
+
+from gumbel_sketch import _kernel
+from gumbel_sketch.readers.base import Request
+from gumbel_sketch.readers.text import header as headers
+from gumbel_sketch.readers.text.header import Header
+
+DELIMITERS = {",": "comma", "\t": "tab", ";": "semicolon", "|": "bar"}
+MAX_COLUMNS = 100_000
+
+
+class Reading(NamedTuple):
+    """The sample as one dialect splits it."""
+
+    delimiter: str
+    quote: str
+    dialect: _kernel.Dialect
+    records: list[tuple[list[bytes], int, int]]
+    rows: list[list[str]]
+    header: Header
+    # The share of rows that are as wide as the header.
+    fit: float
+
+    @property
+    def first_row(self) -> list[str]:
+        return self.rows[self.header.row]
+
+    @property
+    def has_flaws(self) -> bool:
+        return any(flaw for _, _, flaw in self.records)
+
+
+def readings(sample: bytes, is_whole: bool, preferred: str, request: Request) -> list[Reading]:
+    """The ways to read the sample, best first. There is none if it holds no whole, filled row."""
+    given = request.options.delimiter
+    delimiters = [given] if given else [d for d in DELIMITERS if d.encode() in sample]
+    found = [
+        reading
+        for delimiter in dict.fromkeys(delimiters if given else [preferred, *delimiters])
+        if (reading := _with_best_quoting(sample, is_whole, delimiter, request))
+    ]
+    if len(found) < len(delimiters):
+        # One delimiter leaves nothing but empty fields.
+        return []
+
+    def merit(reading: Reading) -> tuple[object, ...]:
+        is_split = len(reading.first_row) > 1
+        return (
+            headers.names_in(reading.first_row, request.names),
+            is_split,
+            is_split and reading.fit,
+            is_split and not _is_prose(reading),
+            is_split and reading.header.width,
+        )
+
+    return sorted(found, key=merit, reverse=True)
+
+
+def is_table(reading: Reading) -> bool:
+    """For text that nothing else marks as a table: a header of names, and rows that fit it."""
+    row = reading.first_row
+    below = [other for other in reading.rows[reading.header.row + 1 :] if any(other)]
+    if reading.header.width < 2 or not reading.header.is_present or not below:
+        return False
+    # Names hold no key=value pairs, times or sentences, as the fields of a log do.
+    is_logged = re.compile(r"=|\d:\d\d|: |^\s*[\[{<]|[.!?]$|(\S+\s+){6}")
+    if any(is_logged.search(name[:200]) for name in row) or headers.recurs(row, below):
+        return False
+    if headers.heads_its_columns(row, below):
+        return reading.fit >= 0.5
+    is_plain = headers.looks_like_names(row) and not _is_prose(reading)
+    return is_plain and reading.fit >= 0.9 and not headers.repeats_a_shape(row, below)
+
+
+def _is_prose(reading: Reading) -> bool:
+    return all(field.startswith(" ") for field in reading.first_row[1:])
+
+
+def _with_best_quoting(
+    sample: bytes, is_whole: bool, delimiter: str, request: Request
+) -> Reading | None:
+    quote = request.options.quote
+    quoted = _read(sample, is_whole, delimiter, '"' if quote is None else quote, request)
+    # Spark, for one, writes a quote within quotes after a backslash.
+    if quoted and quoted.has_flaws and request.options.backslashes is None and b'\\"' in sample:
+        options = request.options._replace(backslashes=True)
+        escaped = _read(
+            sample, is_whole, delimiter, quoted.quote, request._replace(options=options)
+        )
+        if escaped and not escaped.has_flaws:
+            return escaped
+    # Many writers of tabs and bars never quote, and so leave the quotes in their data as they are.
+    if quote is None and quoted and delimiter in "\t|" and b'"' in sample:
+        plain = _read(sample, is_whole, delimiter, "", request)
+        if plain and plain.fit == 1 and plain.header.width > 1:
+            swallows_rows = [end for _, end, _ in plain.records] != [
+                e for _, e, _ in quoted.records
+            ]
+            if quoted.has_flaws or swallows_rows or quoted.fit < 1:
+                return plain
+    return quoted
+
+
+def _read(
+    sample: bytes, is_whole: bool, delimiter: str, quote: str, request: Request
+) -> Reading | None:
+    options = request.options
+    dialect = _kernel.Dialect(
+        delimiter, quote or None, padded_quotes=options.trim, backslashes=bool(options.backslashes)
+    )
+    records = _kernel.first_rows(sample, dialect, is_whole, headers.SAMPLE_ROWS, MAX_COLUMNS + 1)
+    # A flawed record is no empty row, even if the flaw is in its first field.
+    rows = [[*map(_text, fields), *["?"] * bool(flaw)] for fields, _, flaw in records]
+    if not any(map(headers.used_width, rows)):
+        return None
+    header = headers.find_header(rows, request)
+    size = len(rows[header.row])
+    fits = [
+        0.0 if flaw else _fit(row, header.width, size)
+        for row, (_, _, flaw) in zip(rows, records, strict=True)
+        if headers.used_width(row)
+    ]
+    return Reading(delimiter, quote, dialect, records, rows, header, sum(fits) / len(fits))
+
+
+def _fit(row: list[str], width: int, header_size: int) -> float:
+    if headers.used_width(row) > header_size:
+        return 0.0
+    return 1.0 if len(row) >= width else 0.5 if len(row) > 1 else 0.0
+
+
+def _text(field: bytes) -> str:
+    """Near enough to judge by; the header's real names wait until the encoding is known."""
+    try:
+        return field[:1000].decode()
+    except UnicodeDecodeError:
+        return field[:1000].decode("cp1252", "replace")

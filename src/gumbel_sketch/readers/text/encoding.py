@@ -1,0 +1,135 @@
+"""Text in any encoding, on its way to UTF-8."""
+
+import codecs
+import re
+
+from gumbel_sketch import _kernel
+from gumbel_sketch.errors import DataError
+from gumbel_sketch.readers.base import Request
+from gumbel_sketch.readers.sources.source import Source
+
+# UTF-32's little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+class Decoder:
+    """Turns a source into UTF-8, a block of whole lines at a time.
+
+    Where nothing says what the encoding is, the first line that is not ASCII decides between UTF-8
+    and Windows-1252. All before it reads the same in both, so it may come as late as it likes.
+    """
+
+    def __init__(self, source: Source, request: Request) -> None:
+        self.source = source
+        self._report = request.report
+        self._is_strict = request.options.encoding is not None
+        self._encoding: str | None = None
+        if request.options.raw:
+            self._encoding = "bytes"
+            return
+        if encoding := _declared(source.head(4096), request.options.encoding):
+            self._encoding = "utf-8"
+            if encoding != "utf-8":
+                self.source, self._encoding = _transcoded(source, encoding), "bytes"
+        while self.source.head(3) == codecs.BOM_UTF8:
+            self.source.skip(3)
+
+    def convert(self, block: memoryview, line: int) -> memoryview:
+        """`block` starts at that line, and is not all ASCII."""
+        if self._encoding is None:
+            self._decide(block, line)
+        if self._encoding == "windows-1252":
+            return memoryview(_from_windows_1252(block).encode())
+        if self._encoding == "utf-8" and (at := _first_invalid(block)) is not None:
+            place = f"{self.source.name}, line {line + _kernel.survey(block[:at])[0]:,}"
+            if self._is_strict:
+                raise DataError(f"{place}: byte 0x{block[at]:02x} is not UTF-8; check --encoding")
+            self._report.note(
+                place,
+                "not valid UTF-8, though the text began so; such values are counted by their "
+                "bytes. If the file has another encoding, give --encoding",
+            )
+            self._encoding = "bytes"
+        return block
+
+    def text(self, data: bytes) -> str:
+        """A field from a block that `convert` has seen."""
+        if self._encoding == "windows-1252":
+            return _from_windows_1252(memoryview(data))
+        return data.decode(errors="backslashreplace")
+
+    def _decide(self, block: memoryview, line: int) -> None:
+        odd = re.search(rb"[\x80-\xff][^\r\n]*", block)
+        assert odd is not None
+        self._encoding = "utf-8" if _first_invalid(memoryview(odd[0])) is None else "windows-1252"
+        if self._encoding != "utf-8":
+            line += _kernel.survey(block[: odd.start()])[0]
+            self._report.note(
+                f"{self.source.name}, line {line:,}",
+                "not UTF-8, so read as Windows-1252; if that is wrong, give --encoding",
+            )
+
+
+def _declared(head: bytes, given: str | None) -> str | None:
+    """The encoding that the user, a byte-order mark or a pattern of zero bytes makes known."""
+    marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    # In UTF-16, line ends, digits and Latin letters have their zero byte on one side.
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    unmarked = None
+    if max(even, odd) > max(4 * min(even, odd), len(head) // 32):
+        unmarked = "utf-16-le" if odd > even else "utf-16-be"
+        if re.search("[\0-\x08\x0e-\x19]", head.decode(unmarked, "replace")):
+            unmarked = None
+    if given is None:
+        return marked or unmarked
+    name = codecs.lookup(given).name.removesuffix("-sig")
+    if name in ("utf-16", "utf-32"):
+        return next((e for e in (marked, unmarked) if e and e.startswith(name)), f"{name}-le")
+    return name
+
+
+def _transcoded(source: Source, encoding: str) -> Source:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    lines = 1
+
+    def next_chunk() -> bytes:
+        nonlocal lines
+        while True:
+            data = source.take(2**18)
+            try:
+                text = decoder.decode(data, final=not data)
+            except UnicodeDecodeError as error:
+                lines += error.object[: error.start].decode(encoding, "replace").count("\n")
+                raise DataError(
+                    f"{source.name}, line {lines:,}: not valid {encoding} ({error.reason}); "
+                    "give the right --encoding"
+                ) from None
+            lines += text.count("\n")
+            if text or not data:
+                return text.encode(errors="surrogatepass")
+
+    return Source.of_chunks(source.name, next_chunk)
+
+
+def _first_invalid(data: memoryview) -> int | None:
+    start = 0
+    # In steps, since a long line would take four times its size as a str.
+    while start < len(data):
+        end = start + 2**20
+        try:
+            start += codecs.utf_8_decode(data[start:end], "strict", end >= len(data))[1]
+        except UnicodeDecodeError as error:
+            return start + error.start
+    return None
+
+
+def _from_windows_1252(data: memoryview) -> str:
+    # Windows maps the five unassigned bytes to control characters; Python's codec refuses them.
+    table = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+    return codecs.charmap_decode(data, "strict", table)[0]

@@ -1,0 +1,186 @@
+"""Finds the header among a table's first rows."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gumbel_sketch.names import folded
+from gumbel_sketch.readers.base import Request
+
+Row = Sequence[str]
+
+SAMPLE_ROWS = 200
+_MOST_TITLE_ROWS = 30
+# A number, date, time or address; a UUID or long hexadecimal ID; an e-mail address or URL.
+_DATA = r"[-+(]?[.,]?\d[-+\d.,:/ eETZ%)]*|(?=.*\d)[\da-fA-F-]{16,}|\S+@\S+\.\S+|\w+://\S+"
+
+
+class Header(NamedTuple):
+    row: int  # The index of the header; or, if there is none, of the first row.
+    is_present: bool
+    width: int
+
+
+def used_width(row: Row) -> int:
+    """The number of fields, less the empty ones at the end."""
+    return next((size for size in range(len(row), 0, -1) if row[size - 1].strip()), 0)
+
+
+def looks_like_data(field: str) -> bool:
+    return len(field) < 300 and re.fullmatch(_DATA, field.strip()) is not None
+
+
+def looks_like_names(row: Row) -> bool:
+    return not any(len(field) > 100 or looks_like_data(field) for field in row)
+
+
+def heads_its_columns(row: Row, below: Sequence[Row]) -> bool:
+    """Whether some field is a word, with digits in nearly every field beneath it."""
+    digit = re.compile(r"\d")
+    for index, name in enumerate(row[:100]):
+        column = [other[index] for other in below[:50] if len(other) > index and other[index]]
+        numbered = sum(digit.search(field) is not None for field in column)
+        if name.strip() and not digit.search(name) and numbered > 0.8 * len(column):
+            return True
+    return False
+
+
+def names_in(row: Row, names: Sequence[str]) -> int:
+    """How many of the names that the user asked for are in this row. A position is no name."""
+    fields = {folded(field) for field in row} if names else set()
+    positions = {str(number + 1) for number in range(len(row))}
+    return sum(folded(name) in fields for name in names if name not in positions)
+
+
+def find_header(rows: Sequence[Row], request: Request) -> Header:
+    """At least one of the rows must be other than empty."""
+    options = request.options
+    filled = [index for index, row in enumerate(rows) if used_width(row)]
+    index = filled[0]
+    if options.header is not False and options.skip_lines is None:
+        index = _below_title(rows, filled, request.names)
+    row = rows[index]
+    is_present = options.header
+    if is_present is None:
+        is_data = all(looks_like_data(field) for field in row if field.strip())
+        is_present = not is_data or names_in(row, request.names) > 0
+    width = len(row)
+    if not is_present:
+        width = max(width, Counter(len(rows[i]) for i in filled).most_common(1)[0][0])
+        # With no names to go by, a last column may just be empty so far.
+        if len(rows) >= SAMPLE_ROWS:
+            return Header(index, False, width)
+    # Separators at the end of every row make no columns.
+    return Header(index, is_present, min(width, max(map(used_width, rows[index:]))))
+
+
+def report_doubts(header: Header, rows: Sequence[Row], place: str, request: Request) -> None:
+    row = rows[header.row]
+    if any(map(used_width, rows[: header.row])):
+        request.report.note(
+            place, "took the text above the header for a title; --skip-lines says where to start"
+        )
+    if request.options.header is not None or names_in(row, request.names):
+        return
+    # The output shows no name for a single count, so the user would not see what was taken.
+    is_unseen = header.width == 1 or any(map(str.isdigit, request.names))
+    if not header.is_present:
+        request.report.note(
+            place, "the first row looks like data, so it is counted; if it is not, give --header"
+        )
+    elif not heads_its_columns(row, rows[header.row + 1 :]) and (
+        is_unseen or any(map(looks_like_data, row)) or repeats_a_shape(row, rows[header.row + 1 :])
+    ):
+        request.report.note(
+            place, "took the first row for a header; if it is data, give --no-header"
+        )
+
+
+def recurs(row: Row, below: Sequence[Row]) -> bool:
+    """Whether a field stands again beneath itself, as a name hardly does."""
+    return any(
+        name == field and name.strip()
+        for other in below
+        if other != row
+        for name, field in zip(row, other, strict=False)
+    )
+
+
+def repeats_a_shape(row: Row, below: Sequence[Row]) -> bool:
+    """Whether the row is like those beneath it, as "u17" is like "u204"."""
+    shapes = [[re.sub(r"\d+", "0", field[:100]) for field in r[:100]] for r in [row, *below[:50]]]
+    numbered = [(index, shape) for index, shape in enumerate(shapes[0]) if "0" in shape]
+    is_alike = any(other[i : i + 1] == [shape] for i, shape in numbered for other in shapes[1:])
+    return is_alike or recurs(row, below)
+
+
+def _spans_columns(row: Row, below: Sequence[Row]) -> bool:
+    """Whether this row's few labels stand over groups of columns that the next row names."""
+    gaps = [index for index, field in enumerate(row) if not field.strip()]
+    names = below[0]
+    if len(gaps) < 2 or len(names) != len(row) or not all(map(str.strip, names)):
+        return False
+    return looks_like_names(names) and heads_its_columns(names, below[1:])
+
+
+def _is_remark(row: Row) -> bool:
+    """A comment, or a label such as "Date:" with its value."""
+    return row[0].startswith("# ") or row[0].endswith(":")
+
+
+def _is_sure_header(rows: Sequence[Row], index: int) -> bool:
+    row = rows[index]
+    return (
+        not _is_remark(row) and looks_like_names(row) and heads_its_columns(row, rows[index + 1 :])
+    )
+
+
+def _may_follow_title(rows: Sequence[Row], index: int, usual: int) -> bool:
+    """Beneath a header and full rows, a field that spells a wanted name is only a value."""
+    full = [
+        row
+        for row in rows[:index]
+        if sum(map(bool, row)) >= usual and used_width(row) and not _is_remark(row)
+    ]
+    if usual == 1:
+        # In a single column, only its spaces mark a title.
+        return all(" " in row[0].strip() for row in full) and len(full) <= 2
+    return not full or (
+        len(full) <= 5 and not used_width(rows[index - 1]) and _is_sure_header(rows, index)
+    )
+
+
+def _below_title(rows: Sequence[Row], filled: list[int], names: Sequence[str]) -> int:
+    usual = Counter(used_width(rows[index]) for index in filled[-50:]).most_common(1)[0][0]
+    early = filled[:_MOST_TITLE_ROWS]
+    named = [i for i in early if names_in(rows[i], names) and _may_follow_title(rows, i, usual)]
+    if named:
+        return max(named, key=lambda i: (names_in(rows[i], names), used_width(rows[i]) >= usual))
+    for position, index in enumerate(early):
+        above = [rows[i] for i in early[:position]]
+        row, below = rows[index], rows[index + 1 :]
+        is_comment = _is_remark(row) and (
+            used_width(row) != usual or any(_is_sure_header(rows, i) for i in early[position + 1 :])
+        )
+        if is_comment or used_width(row) < usual:
+            continue
+        if not above and below and _spans_columns(row, below):
+            return index + 1
+        if not above:
+            # In a single column, only a gap and a change from words to digits mark a title.
+            if usual == 1 and len(early) > 2 and early[1] > index + 1 and " " in row[0].strip():
+                second = rows[early[1]]
+                return early[1] if heads_its_columns(second, rows[early[1] + 1 :]) else index
+            return index
+        is_set_apart = index > early[position - 1] + 1 or heads_its_columns(row, below)
+        is_prose = all(
+            _is_remark(other) or (used_width(other) == 1 and " " in other[0].strip())
+            for other in above
+        )
+        # Otherwise the first row is a header that is too short, and the rows will be refused.
+        is_header = looks_like_names(row) or heads_its_columns(row, below)
+        if is_header and (is_set_apart or is_prose) and not recurs(row, below):
+            return index
+        break
+    return filled[0]

@@ -1,0 +1,1 @@
+"""Questions about several sets, answered from their sketches."""

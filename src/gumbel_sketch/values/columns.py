@@ -1,0 +1,55 @@
+"""Kernel columns: making them from objects, and reading several side by side."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from gumbel_sketch import _kernel
+from gumbel_sketch._kernel import Column
+
+# Short enough that Ctrl-C is felt at once, and that threads share the work evenly.
+PIECE = 2**18
+
+# The Arrow format in which keys of one Python type are given back.
+_OBJECT_FORMATS = {
+    "str": "u",
+    "bytes": "z",
+    "bool": "b",
+    "float": "g",
+    "date": "tdD",
+    "UUID": "arrow.uuid",
+}
+
+
+def aligned(sources: Sequence[Iterable[Column]], longest: int = PIECE) -> Iterator[list[Column]]:
+    """Pieces of one length from each source, however each is divided."""
+    iterators = [filter(len, source) for source in sources]
+    heads = [next(iterator, None) for iterator in iterators]
+    starts = [0] * len(heads)
+    rows = 0
+    while any(head is not None for head in heads):
+        present = [head for head in heads if head is not None]
+        if len(present) < len(heads):
+            raise ValueError(f"the columns differ in length: one ends after {rows:,} values")
+        size = min(longest, *(len(head) - at for head, at in zip(present, starts, strict=True)))
+        yield [head.slice(start, size) for head, start in zip(present, starts, strict=True)]
+        rows += size
+        for index, head in enumerate(present):
+            starts[index] += size
+            if starts[index] == len(head):
+                heads[index], starts[index] = next(iterators[index], None), 0
+
+
+def together(fields: Sequence[Column], seed: int) -> Column:
+    """Several columns as rows. One column is just itself."""
+    return fields[0] if len(fields) == 1 else _kernel.row_column(fields, seed)
+
+
+def object_keys(objects: list[object], seed: int, position: int = 0) -> Column:
+    """A column that keeps the objects' values, and notes their type if they have just one."""
+    column = _kernel.encode_objects(iter(objects), len(objects), position, seed)
+    names = {kind.__name__ for kind in set(map(type, objects))} - {"NoneType", "NAType", "NaTType"}
+    is_timestamps = names == {"datetime"}
+    if len(names) <= 1:
+        column.format = _OBJECT_FORMATS.get(names.pop(), "") if names else "n"
+    if is_timestamps and all(getattr(item, "tzinfo", item) for item in objects if item):
+        column.format = "tsu:UTC"
+    return column

@@ -1,0 +1,93 @@
+"""The fast path for text in Parquet gives what pyarrow reads, whoever wrote the file."""
+
+import itertools
+import random
+
+import duckdb
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from gumbel_sketch import GroupedSketch
+from gumbel_sketch.readers.columnar import parquet, parquet_pages
+
+ROWS = 6000
+rng = random.Random(0)
+COLUMNS = {
+    "few": [rng.choice(["a", "", "é", "7", None]) for _ in range(ROWS)],
+    "many": [rng.choice([None, str(n), f"user{n}@example.com" * (n % 9)]) for n in range(ROWS)],
+    "runs": [None if n // 700 % 2 else f"r{n // 40}" for n in range(ROWS)],
+    "one": ["x"] * ROWS,
+    "none": pa.nulls(ROWS, pa.string()),
+    "coded": pa.array([f"c{n % 300}" for n in range(ROWS)]).dictionary_encode(),
+    "lists": [[f"i{n % 5}"] * (n % 3) for n in range(ROWS)],
+    "row": range(ROWS),
+}
+TABLE = pa.table(COLUMNS).append_column(
+    pa.field("required", pa.string(), nullable=False), [[f"q{n % 999}" for n in range(ROWS)]]
+)
+
+
+def by_pyarrow(**options):
+    small = {"data_page_size": 700, "dictionary_pagesize_limit": 3000, "write_batch_size": 77}
+    return lambda path: pq.write_table(TABLE, path, 2500, **small, **options)
+
+
+WRITERS = {
+    **{
+        f"{codec}-{version}-{coded}": by_pyarrow(
+            compression=codec,
+            data_page_version=version,
+            use_dictionary=coded,
+            write_page_checksum=coded,
+        )
+        for codec, version, coded in itertools.product(
+            ["none", "snappy", "zstd", "gzip"], ["1.0", "2.0"], [True, False]
+        )
+    },
+    "old": by_pyarrow(version="1.0"),
+    "polars": lambda path: pl.from_arrow(TABLE).write_parquet(path, data_page_size=2000),
+    "duckdb": lambda path: duckdb.connect().from_arrow(TABLE).write_parquet(path),
+}
+OTHER_WRITERS = {
+    "lz4": by_pyarrow(compression="lz4"),
+    "delta": by_pyarrow(use_dictionary=False, column_encoding={"many": "DELTA_BYTE_ARRAY"}),
+}
+
+
+def expect_every_row(gumbel):
+    gumbel.ok("count", "t.parquet", "--by", "row", "--save", "s.parquet")
+    for name in set(TABLE.column_names) - {"row"}:
+        expected = GroupedSketch()
+        expected.update(TABLE["row"], TABLE[name])
+        assert GroupedSketch.load("s.parquet", name) == expected, name
+
+
+@pytest.mark.parametrize("writer", [*WRITERS, *OTHER_WRITERS])
+def test_every_row_keeps_its_value(gumbel, writer, monkeypatch):
+    (WRITERS | OTHER_WRITERS)[writer]("t.parquet")
+    left_to_pyarrow = set()
+    read = parquet.ParquetTable._by_pyarrow
+
+    def watched(table, number, chunks, wanted):
+        left_to_pyarrow.update(wanted)
+        return read(table, number, chunks, wanted)
+
+    monkeypatch.setattr(parquet.ParquetTable, "_by_pyarrow", watched)
+    expect_every_row(gumbel)
+    assert (left_to_pyarrow == {"lists", "row"}) == (writer in WRITERS)
+
+
+def test_a_page_that_is_declined_half_way_is_left_to_pyarrow(gumbel, monkeypatch):
+    by_pyarrow()("t.parquet")
+    monkeypatch.setattr(parquet_pages, "_MOST_PAGE_BYTES", 2000)
+    expect_every_row(gumbel)
+
+
+def test_a_page_that_fails_its_checksum_is_refused(gumbel, tmp_path):
+    by_pyarrow(compression="none", write_page_checksum=True)("t.parquet")
+    data = (tmp_path / "t.parquet").read_bytes()
+    at = data.index(b"@example.com", len(data) // 2)
+    gumbel.write("t.parquet", data[:at] + b"U" + data[at + 1 :])
+    assert "truncated or damaged" in gumbel.error("count", "t.parquet", "-c", "many")
