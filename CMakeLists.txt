@@ -12,19 +12,26 @@ execute_process(
   COMMAND "${Python_EXECUTABLE}" -c "import pyarrow; print(pyarrow.get_include())"
   OUTPUT_VARIABLE ARROW_INCLUDE OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 
-file(GLOB_RECURSE SOURCES CONFIGURE_DEPENDS kernel/*.cpp)
-nanobind_add_module(_kernel NOMINSIZE ${SOURCES})
-target_include_directories(_kernel PRIVATE kernel)
-target_include_directories(_kernel SYSTEM PRIVATE "${ARROW_INCLUDE}")
 if(NOT MSVC)
-  target_compile_options(_kernel PRIVATE -Wall -Wextra)
+  set(OWN_OPTIONS -Wall -Wextra)
 endif()
-
 # Skylake processors run a loop from a slower cache if one of its jumps crosses 32 bytes.
 include(CheckCXXCompilerFlag)
 check_cxx_compiler_flag(-Wa,-mbranches-within-32B-boundaries CAN_ALIGN_JUMPS)
 if(CAN_ALIGN_JUMPS)
-  target_compile_options(_kernel PRIVATE -Wa,-mbranches-within-32B-boundaries)
+  list(APPEND OWN_OPTIONS -Wa,-mbranches-within-32B-boundaries)
 endif()
 
+# All that knows nothing of Python.
+file(GLOB CORE CONFIGURE_DEPENDS
+  kernel/values/*.cpp kernel/sources/*.cpp kernel/times/*.cpp kernel/sketch/*.cpp kernel/groups/*.cpp)
+add_library(core STATIC ${CORE})
+set_target_properties(core PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+target_include_directories(core PUBLIC kernel)
+target_include_directories(core SYSTEM PUBLIC "${ARROW_INCLUDE}")
+target_compile_options(core PUBLIC ${OWN_OPTIONS})
+
+file(GLOB BINDINGS CONFIGURE_DEPENDS kernel/bindings/*.cpp)
+nanobind_add_module(_kernel NOMINSIZE ${BINDINGS})
+target_link_libraries(_kernel PRIVATE core)
 install(TARGETS _kernel LIBRARY DESTINATION gumbel_sketch)

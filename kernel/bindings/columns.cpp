@@ -39,14 +39,14 @@ Handle take(const Handle& source, char format, nb::handle indices, size_t size,
 }
 
 Handle page(nb::handle levels, nb::handle values, size_t rows, std::optional<Handle> dictionary,
-            uint64_t seed) {
+            const std::string& format, uint64_t seed) {
     const Buffer flags(levels);
     const auto buffer = std::make_shared<Buffer>(values);
     const nb::gil_scoped_release released;
     const ColumnPtr entries = dictionary ? dictionary->column : nullptr;
-    return {
-        owning(page_column(flags.bytes(), buffer->bytes(), rows, entries, Hasher(seed)), buffer),
-        "u"};
+    return {owning(page_column(flags.bytes(), buffer->bytes(), rows, entries, format, Hasher(seed)),
+                   buffer),
+            format};
 }
 
 // Raises maxima[i] to the largest hash in bucket i, for any number of buckets.
@@ -67,10 +67,12 @@ void raise_maxima(const Handle& source, nb::handle target) {
 Handle cleaned(const Handle& source, bool trim, bool ignore_case, nb::callable beyond_ascii,
                uint64_t seed) {
     const auto call = [&](std::string_view text) {
+        const nb::gil_scoped_acquire gil;
         const auto result = nb::cast<nb::bytes>(beyond_ascii(to_bytes(text)));
         return std::string(result.c_str(), result.size());
     };
-    return {cleaned_column(*source.column, trim, ignore_case, Hasher(seed), call), source.format};
+    const nb::gil_scoped_release released;
+    return source.with(cleaned_column(*source.column, trim, ignore_case, Hasher(seed), call));
 }
 
 }  // namespace
@@ -79,15 +81,12 @@ void bind_columns(nb::module_& module) {
     using namespace nb::literals;
     nb::class_<Handle>(module, "Column")
         .def_rw("format", &Handle::format)
+        .def_rw("origin", &Handle::origin)
         .def("__len__", [](const Handle& self) { return self.column->size(); })
-        .def("slice",
-             [](const Handle& self, size_t start, size_t size) {
-                 return Handle{slice_column(self.column, start, size), self.format};
-             })
-        .def("repeat",
-             [](const Handle& self, size_t size) {
-                 return Handle{repeat_column(self.column, size), self.format};
-             })
+        .def("slice", [](const Handle& self, size_t start,
+                         size_t size) { return self.with(slice_column(self.column, start, size)); })
+        .def("repeat", [](const Handle& self,
+                          size_t size) { return self.with(repeat_column(self.column, size)); })
         .def("hashes",
              [](const Handle& self) {
                  std::vector<uint64_t> hashes(self.column->size());
@@ -98,18 +97,17 @@ void bind_columns(nb::module_& module) {
             "kinds", [](const Handle& self) { return kinds_in(*self.column); }, WithoutGil())
         .def("without",
              [](const Handle& self, std::vector<uint64_t> hashes) {
-                 return Handle{without_column(self.column, std::move(hashes)), self.format};
+                 return self.with(without_column(self.column, std::move(hashes)));
              })
-        .def(
-            "cut",
-            [](const Handle& self, const std::string& unit, uint64_t seed) {
-                return Handle{period_column(*self.column, unit, Hasher(seed)),
-                              unit == "hour" ? "tss:" : "tdD"};
-            },
-            WithoutGil())
         .def("decoded",
              [](const Handle& self, uint64_t seed) {
                  return Handle{decoded_column(*self.column, Hasher(seed))};
+             })
+        .def("encoded",
+             [](const Handle& self, size_t row) {
+                 std::string encoded;
+                 slice_column(self.column, row, 1)->encode(0, encoded);
+                 return to_bytes(encoded);
              })
         .def("cleaned", cleaned)
         .def("take", take, "format"_a, "indices"_a, "size"_a, "present"_a.none())
@@ -117,7 +115,7 @@ void bind_columns(nb::module_& module) {
     module.def("array_column", array_column, "format"_a, "data"_a, "size"_a, "present"_a.none(),
                "seed"_a);
     module.def("page_column", page, "levels"_a, "values"_a, "rows"_a, "dictionary"_a.none(),
-               "seed"_a);
+               "format"_a, "seed"_a);
     module.def("row_column", [](const std::vector<Handle>& fields, uint64_t seed) {
         return Handle{row_column(unwrap(fields), fields.at(0).column->size(), {}, Hasher(seed))};
     });

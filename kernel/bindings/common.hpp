@@ -32,6 +32,10 @@ struct State {
 struct Handle {
     ColumnPtr column;
     std::string format = {};
+    // What reading the values as times needs to know beyond that: see _kernel.pyi.
+    std::string origin = {};
+
+    Handle with(ColumnPtr other) const { return {std::move(other), format, origin}; }
 };
 
 inline Columns unwrap(const std::vector<Handle>& handles) {
@@ -81,6 +85,9 @@ void bind_arrow(nb::module_& module);
 void bind_sketch(nb::module_& module);
 void bind_groups(nb::module_& module);
 void bind_adder(nb::module_& module);
+void bind_filters(nb::module_& module);
+void bind_times(nb::module_& module);
+void bind_sets(nb::module_& module);
 void bind_text(nb::module_& module);
 
 }  // namespace gumbel

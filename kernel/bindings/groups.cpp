@@ -39,7 +39,7 @@ auto each_of(auto read) {
 }
 
 void add_rows(KeyIndex& index, Keys keys, const std::vector<std::pair<Sketches*, Handle>>& columns,
-              size_t worker) {
+              size_t worker, bool counts_filled) {
     if (columns.empty()) return;
     const size_t rows = columns[0].second.column->size();
     for (const auto& [sketches, values] : columns)
@@ -47,9 +47,17 @@ void add_rows(KeyIndex& index, Keys keys, const std::vector<std::pair<Sketches*,
             throw std::invalid_argument("the columns differ in length");
     const nb::gil_scoped_release released;
     const Numbers groups = index.numbers_of(unwrap(keys), keys.empty() ? 1 : rows);
-    for (const auto& [sketches, values] : columns)
-        keys.empty() ? sketches->add_to_first(*values.column, worker)
-                     : sketches->add(groups, index.end(), *values.column, worker);
+    for (const auto& [sketches, handle] : columns) {
+        ColumnPtr values = handle.column;
+        if (counts_filled) {
+            std::vector<uint64_t> hashes(rows);
+            values->hash(0, rows, hashes.data());
+            values = hashed_column(std::move(hashes));
+            sketches->count_filled(keys.empty() ? Numbers() : groups, index.end(), *values);
+        }
+        keys.empty() ? sketches->add_to_first(*values, worker)
+                     : sketches->add(groups, index.end(), *values, worker);
+    }
 }
 
 // None, an int or a str for each key, if all are one of those. With `as_text`, integers are
@@ -124,8 +132,13 @@ void absorb(Sketches& self, nb::handle numbers, Sketches& source, nb::handle sou
     if (source.log2_buckets() < self.log2_buckets())
         throw std::invalid_argument("the source has fewer buckets");
     const Numbers to = numbers_in(numbers), from = numbers_in(source_numbers);
-    for (size_t i = 0; i < to.size(); ++i)
+    for (size_t i = 0; i < to.size(); ++i) {
         if (source.has(from.at(i))) self.at(to[i]).merge(source.at(from[i]));
+        if (source.counts_filled()) {
+            const uint64_t more = source.filled(from[i]);
+            self.filled(to[i]) += more;
+        }
+    }
 }
 
 void absorb_stored(Sketches& self, nb::handle numbers, const Handle& stored, size_t rows_before,
@@ -152,6 +165,13 @@ void bind_groups(nb::module_& module) {
              })
         .def("settle", &Sketches::settle, WithoutGil())
         .def("remove", &Sketches::remove)
+        .def("filled",
+             [](Sketches& self, nb::handle numbers) {
+                 std::vector<uint64_t> counts;
+                 for (const uint32_t group : numbers_in(numbers))
+                     counts.push_back(self.filled(group));
+                 return counts;
+             })
         .def("absorb", absorb)
         .def("absorb_stored", absorb_stored)
         .def("among",

@@ -42,5 +42,8 @@ NB_MODULE(_kernel, module) {
     bind_sketch(module);
     bind_groups(module);
     bind_adder(module);
+    bind_filters(module);
+    bind_times(module);
+    bind_sets(module);
     bind_text(module);
 }

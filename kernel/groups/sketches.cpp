@@ -60,6 +60,18 @@ void Sketches::add_by_shard(const Numbers& groups, const Column& values) {
                            log2_buckets_);
 }
 
+void Sketches::count_filled(const Numbers& groups, size_t end, const Column& values) {
+    const std::lock_guard lock(filled_mutex_);
+    filled_.resize(std::max(filled_.size(), end));
+    size_t row = 0;
+    values.for_each_block([&](const uint64_t* hashes, size_t count) {
+        if (groups.empty())
+            filled_[0] += count - std::count(hashes, hashes + count, missing_hash);
+        else
+            for (size_t i = 0; i < count; ++i) filled_[groups[row++]] += hashes[i] != missing_hash;
+    });
+}
+
 void Sketches::settle(size_t shard) {
     shards_.at(shard).settle(log2_buckets_);
     for (auto& [worker, lane] : lanes_)

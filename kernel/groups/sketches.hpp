@@ -24,6 +24,14 @@ public:
     // Rows wait to be inserted until something is read. Threads may share that work beforehand.
     void settle(size_t shard);
 
+    // Counts the rows of each group in which a value is present, or of the first if no `groups`.
+    void count_filled(const Numbers& groups, size_t end, const Column& values);
+    uint64_t& filled(uint32_t group) {
+        if (filled_.size() <= group) filled_.resize(size_t{group} + 1);
+        return filled_[group];
+    }
+    bool counts_filled() const { return !filled_.empty(); }
+
     bool has(uint32_t group) { return shard_of(group).has(group / shard_count); }
     // Creates the group if need be.
     Cells& at(uint32_t group) { return shard_of(group).at(group / shard_count, log2_buckets_); }
@@ -46,7 +54,8 @@ private:
     std::atomic<bool> has_waiting_ = false;
     std::array<Shard, shard_count> shards_;
     std::map<size_t, Lane> lanes_;
-    std::mutex lanes_mutex_;
+    std::vector<uint64_t> filled_;
+    std::mutex lanes_mutex_, filled_mutex_;
 };
 
 }  // namespace gumbel

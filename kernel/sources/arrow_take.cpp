@@ -40,6 +40,15 @@ public:
             target.push_back(static_cast<char>(Kind::missing));
     }
 
+    void view(size_t start, size_t count, Values& target, size_t at) const override {
+        for (size_t i = 0; i < count; ++i) {
+            if (validity_.has(start + i))
+                source_->view(checked_index(start + i), 1, target, at + i);
+            else
+                target.items[at + i] = {};
+        }
+    }
+
 private:
     size_t checked_index(size_t row) const {
         const auto index = static_cast<size_t>(load<Index>(indices_, row));

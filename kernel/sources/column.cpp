@@ -31,6 +31,10 @@ public:
         source_->encode(start_ + row, target);
     }
 
+    void view(size_t start, size_t count, Values& target, size_t at) const override {
+        source_->view(start_ + start, count, target, at);
+    }
+
 private:
     ColumnPtr source_;
     size_t start_;
@@ -85,6 +89,22 @@ void Column::encode(size_t row, std::string& target) const {
         Encoder{target}(Kind::missing, "", 0);
     else
         Encoder{target}(Kind::row, &hash, sizeof hash);
+}
+
+void Column::view(size_t start, size_t count, Values& target, size_t at) const {
+    std::string encoded;
+    for (size_t i = 0; i < count; ++i) {
+        encoded.clear();
+        encode(start + i, encoded);
+        target.keeper(at + i)(kind_of(encoded), encoded.data() + 1, encoded.size() - 1);
+    }
+}
+
+void EncodedColumn::view(size_t start, size_t count, Values& target, size_t first) const {
+    for (size_t i = 0; i < count; ++i) {
+        const std::string_view encoded = at(start + i);
+        target.items[first + i] = {encoded.data() + 1, encoded.size() - 1, kind_of(encoded)};
+    }
 }
 
 void EncodedColumn::hash(size_t start, size_t count, uint64_t* hashes) const {

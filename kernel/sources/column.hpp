@@ -2,7 +2,10 @@
 #pragma once
 
 #include <algorithm>
+#include <charconv>
+#include <forward_list>
 #include <memory>
+#include <optional>
 #include <string_view>
 #include <vector>
 
@@ -17,6 +20,43 @@ using Columns = std::vector<ColumnPtr>;
 // Hashes pass through buffers of this many, which stay in the first-level cache.
 constexpr size_t hash_block = 512;
 
+// A value to look at. Unlike a hashed or an encoded one, its text may still spell an integer.
+struct Value {
+    const char* data = "";
+    size_t size = 0;
+    Kind kind = Kind::missing;
+
+    std::string_view bytes() const { return {data, size}; }
+
+    // Text as it is, and an integer spelled into `digits`.
+    std::optional<std::string_view> as_text(char (&digits)[24]) const {
+        if (kind == Kind::text) return bytes();
+        if (kind != Kind::integer && kind != Kind::large_integer) return std::nullopt;
+        const char* end = kind == Kind::integer
+                              ? std::to_chars(digits, digits + 24, load<int64_t>(data)).ptr
+                              : std::to_chars(digits, digits + 24, load<uint64_t>(data)).ptr;
+        return std::string_view(digits, end - digits);
+    }
+};
+
+// A block of values, with room for the bytes of those that do not lie in their column as they are.
+struct Values {
+    // An `out` for the value rules, which fills one item.
+    auto keeper(size_t at) {
+        return [this, at](Kind kind, const void* bytes, size_t size) {
+            char* room = size <= sizeof short_bytes[at]
+                             ? short_bytes[at]
+                             : long_bytes.emplace_front(size, '\0').data();
+            items[at] = {static_cast<const char*>(std::memcpy(room, bytes, size)), size, kind};
+            return uint64_t{0};
+        };
+    }
+
+    Value items[hash_block];
+    char short_bytes[hash_block][16];
+    std::forward_list<std::string> long_bytes;
+};
+
 // A column does not change once built, so any number of threads may read it.
 class Column {
 public:
@@ -27,6 +67,8 @@ public:
     virtual void hash(size_t start, size_t count, uint64_t* hashes) const = 0;
     // Appends one value as an Encoder does. The default suits columns of rows.
     virtual void encode(size_t row, std::string& target) const;
+    // Fills the target's items from `at` on.
+    virtual void view(size_t start, size_t count, Values& target, size_t at) const;
 
     uint64_t hash_at(size_t row) const {
         uint64_t result;
@@ -41,6 +83,17 @@ public:
             const size_t count = std::min(hash_block, size_ - start);
             hash(start, count, hashes);
             visit(hashes, count);
+        }
+    }
+
+    // Calls visit(row, value) for each row. A value's bytes may not outlast the call.
+    void for_each_value(auto&& visit) const {
+        Values block;
+        for (size_t start = 0; start < size_; start += hash_block) {
+            const size_t count = std::min(hash_block, size_ - start);
+            block.long_bytes.clear();
+            view(start, count, block, 0);
+            for (size_t i = 0; i < count; ++i) visit(start + i, block.items[i]);
         }
     }
 
@@ -85,6 +138,7 @@ public:
 
     void hash(size_t start, size_t count, uint64_t* hashes) const override;
     void encode(size_t row, std::string& target) const override { target.append(at(row)); }
+    void view(size_t start, size_t count, Values& target, size_t at) const override;
 
 private:
     Hasher hasher_;

@@ -39,6 +39,15 @@ public:
             target.push_back(static_cast<char>(Kind::missing));
     }
 
+    void view(size_t start, size_t count, Values& target, size_t at) const override {
+        for (size_t i = 0; i < count; ++i) {
+            if (validity_.has(start + i))
+                read_(start + i, target.keeper(at + i));
+            else
+                target.items[at + i] = {};
+        }
+    }
+
 private:
     const char* first_;
     size_t width_;

@@ -1,5 +1,6 @@
 #include "sources/pages.hpp"
 
+#include <numeric>
 #include <stdexcept>
 
 #include "sources/arrow.hpp"
@@ -50,6 +51,15 @@ std::vector<uint32_t> read_runs(std::string_view bytes, size_t width, size_t cou
     return numbers;
 }
 
+// With no value missing, the levels are one run of ones, if there are any.
+bool all_present(std::string_view levels, size_t rows) {
+    std::string run;
+    size_t header = rows * 2;
+    for (; header >= 128; header >>= 7) run.push_back(static_cast<char>(header | 128));
+    run += {static_cast<char>(header), '\1'};
+    return levels.empty() || levels == run;
+}
+
 // For each row, an index into the dictionary or the offset of the text.
 struct Rows {
     std::vector<uint32_t> places;
@@ -71,12 +81,20 @@ std::vector<uint32_t> text_offsets(std::string_view values, size_t count) {
 }  // namespace
 
 ColumnPtr page_column(std::string_view levels, std::string_view values, size_t rows,
-                      ColumnPtr dictionary, const Hasher& hasher) {
+                      ColumnPtr dictionary, std::string_view format, const Hasher& hasher) {
     expect(values.size() <= UINT32_MAX);
-    const std::vector<uint32_t> flags = read_runs(levels, 1, levels.empty() ? 0 : rows);
+    const std::vector<uint32_t> flags = read_runs(levels, 1, all_present(levels, rows) ? 0 : rows);
     const size_t count = rows - std::count(flags.begin(), flags.end(), 0u);
     const auto page = std::make_shared<Rows>();
-    if (!dictionary) {
+    if (!dictionary && format != "u") {
+        const size_t width = format == "i" || format == "f" || format == "tdD" ? 4 : 8;
+        expect(count * width <= values.size());
+        dictionary = fixed_column(format, values.data(), 0, count, {}, hasher);
+        expect(dictionary != nullptr);
+        if (count == rows) return dictionary;
+        page->places.resize(count);
+        std::iota(page->places.begin(), page->places.end(), 0u);
+    } else if (!dictionary) {
         page->places = text_offsets(values, count);
     } else if (count > 0) {
         expect(!values.empty());

@@ -15,9 +15,18 @@ struct Dialect {
     bool raw = false;            // Lines end at LF alone, and empty ones count.
     bool padded_quotes = false;  // Spaces may stand between a delimiter and a quote.
     bool backslashes = false;    // Within quotes, a backslash escapes a quote or another backslash.
+    bool bare_escapes = false;   // Outside quotes, it escapes as in a database's dump.
+    bool is_log = false;         // Each line is in the common or combined log format.
 };
 
-enum class Flaw : uint8_t { none, too_many_fields, open_quote, text_after_quote };
+enum class Flaw : uint8_t { none, too_many_fields, open_quote, text_after_quote, not_a_log };
+
+// Whether an odd number of backslashes stands before this place.
+inline bool is_escaped(std::string_view text, size_t at) {
+    size_t first = at;
+    while (first > 0 && text[first - 1] == '\\') --first;
+    return (at - first) % 2 == 1;
+}
 
 // Bit i is set if byte i of the 64 is one of the four in `wanted`.
 inline uint64_t match(Portable, const char* bytes, const char (&wanted)[4]) {
@@ -109,6 +118,7 @@ public:
           delimiter_(*dialect.delimiter),
           padded_quotes_(dialect.padded_quotes),
           backslashes_(dialect.backslashes),
+          bare_escapes_(dialect.bare_escapes),
           is_whole_(is_whole),
           marks_(text, start, '\n', '\r', dialect.quote.value_or('\n'),
                  wants_fields ? delimiter_ : '\n') {}
@@ -119,17 +129,20 @@ public:
     // The line feeds within quotes in the last record.
     size_t quoted_feeds() const { return quoted_feeds_; }
 
-    // Calls field(text, has_escapes) for each field. Returns nothing if no record is left.
+    // Calls field(text, has_escapes, is_quoted) for each field. Returns nothing if no record is
+    // left.
     std::optional<Flaw> next(auto&& field) {
         const size_t size = text_.size();
         if (position_ == size) return std::nullopt;
         quoted_feeds_ = 0;
         for (size_t start = position_;;) {
             size_t at = marks_.next();
+            if (bare_escapes_ && at < size && is_escaped(text_, at)) [[unlikely]]
+                continue;
             if (at < size && text_[at] == delimiter_) [[likely]] {
-                field(between(start, at), false);
+                field(between(start, at), bare_escapes_ && has_backslash(start, at), false);
             } else if (at == size || is_newline(text_[at])) {
-                field(between(start, at), false);
+                field(between(start, at), bare_escapes_ && has_backslash(start, at), false);
                 return end_record(at, Flaw::none);
             } else if (opens_field(at)) {
                 const size_t open = at;
@@ -140,8 +153,8 @@ public:
                 for (at = close + 1; at < size && is_padding(text_[at]);) ++at;
                 if (at < size && !ends_field(text_[at]))
                     return give_up(open, Flaw::text_after_quote);
-                const std::string_view inside = between(open + 1, close);
-                field(inside, is_doubled || (backslashes_ && inside.find('\\') != inside.npos));
+                field(between(open + 1, close),
+                      is_doubled || (backslashes_ && has_backslash(open, close)), true);
                 marks_.skip(at);
                 if (at == size || text_[at] != delimiter_) return end_record(at, Flaw::none);
             } else {
@@ -161,12 +174,12 @@ private:
 
     bool opens_field(size_t quote) const {
         while (quote > position_ && is_padding(text_[quote - 1])) --quote;
-        return quote == position_ || text_[quote - 1] == delimiter_;
+        return quote == position_ ||
+               (text_[quote - 1] == delimiter_ && !(bare_escapes_ && is_escaped(text_, quote - 1)));
     }
 
-    // The field's opening quote ends the search.
-    bool is_escaped(size_t quote) const {
-        return (quote - text_.find_last_not_of('\\', quote - 1)) % 2 == 0;
+    bool has_backslash(size_t start, size_t end) const {
+        return between(start, end).find('\\') != text_.npos;
     }
 
     size_t find_close(bool& is_doubled) {
@@ -174,7 +187,7 @@ private:
             const size_t at = marks_.next();
             if (at == text_.size()) return at;
             quoted_feeds_ += text_[at] == '\n';
-            if (ends_field(text_[at]) || (backslashes_ && is_escaped(at))) continue;
+            if (ends_field(text_[at]) || (backslashes_ && is_escaped(text_, at))) continue;
             if (at + 1 == text_.size() || text_[at + 1] != text_[at]) return at;
             is_doubled = true;
             marks_.next();
@@ -202,7 +215,7 @@ private:
     std::string_view text_;
     size_t position_;
     char delimiter_;
-    bool padded_quotes_, backslashes_, is_whole_;
+    bool padded_quotes_, backslashes_, bare_escapes_, is_whole_;
     size_t quoted_feeds_ = 0;
     Marks<Path> marks_;
 };

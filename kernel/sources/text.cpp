@@ -1,33 +1,26 @@
 #include "sources/text.hpp"
 
-#include <deque>
-#include <stdexcept>
-
+#include "sources/fields.hpp"
 #include "sources/text_column.hpp"
 
 namespace gumbel {
 namespace {
 
-// Few enough that the fields and their text are still in cache when they are hashed.
-constexpr size_t fields_per_step = 16384;
+// As MySQL's and PostgreSQL's dumps have it: \N is no value, and \t is a tab.
+std::string unescape_bare(std::string_view field) {
+    constexpr std::string_view letters = "0btnrZfv", meanings("\0\b\t\n\r\x1A\f\v", 8);
+    std::string plain;
+    for (size_t i = 0; i < field.size() && field != "\\N"; ++i) {
+        const bool is_escape = field[i] == '\\' && i + 1 < field.size();
+        const size_t letter = is_escape ? letters.find(field[++i]) : letters.npos;
+        plain.push_back(letter == letters.npos ? field[i] : meanings[letter]);
+    }
+    return plain;
+}
 
-struct Span {
-    const char* data;
-    size_t size;
-};
-
-// Column by column, `capacity` fields for each.
-struct Fields {
-    explicit Fields(size_t columns)
-        : capacity(std::max<size_t>(fields_per_step / std::max<size_t>(columns, 1), 256)),
-          spans(new Span[columns * capacity]) {}
-
-    size_t capacity, rows = 0;
-    std::unique_ptr<Span[]> spans;
-    std::deque<std::string> unescaped;
-};
-
-GUMBEL_NOINLINE std::string unescape(std::string_view field, const Dialect& dialect) {
+GUMBEL_NOINLINE std::string unescape(std::string_view field, bool is_quoted,
+                                     const Dialect& dialect) {
+    if (!is_quoted) return unescape_bare(field);
     std::string plain;
     for (size_t i = 0; i < field.size(); ++i) {
         const char next = i + 1 < field.size() ? field[i + 1] : '\0';
@@ -47,11 +40,6 @@ GUMBEL_NOINLINE bool may_be_rows(std::string_view record, size_t lines, size_t w
     return width > 1 && delimiters == lines * (width - 1) && (lines > 2 || delimiter != ',');
 }
 
-// 0x1A is the end-of-file mark that DOS programs leave.
-GUMBEL_NOINLINE bool is_blank(std::string_view field) {
-    return field.find_first_not_of(" \t\x1A") == field.npos;
-}
-
 void split_lines(std::string_view text, bool raw, Fields& fields, Split& result) {
     dispatch([&, text, raw]<class Path>(Path) {
         const char other = raw ? '\n' : '\r';
@@ -63,7 +51,7 @@ void split_lines(std::string_view text, bool raw, Fields& fields, Split& result)
             spans[rows] = {text.data() + start, end - start};
             const bool may_be_blank = end > start && static_cast<uint8_t>(text[end - 1]) <= ' ';
             rows += raw ||
-                    (end > start && !(may_be_blank && is_blank(text.substr(start, end - start))));
+                    (end > start && !(may_be_blank && is_white(text.substr(start, end - start))));
             start = end + 1;
         }
         fields.rows = rows;
@@ -93,17 +81,22 @@ void split_fields(std::string_view text, const Dialect& dialect, const Layout& l
         Records records(path, text, result.end, dialect, true);
         while (fields.rows < fields.capacity) {
             const size_t start = records.position();
-            size_t count = 0, filled = 0, overflows = 0;
-            const auto flaw = records.next([&](std::string_view field, bool has_escapes) {
-                if (has_escapes) field = fields.unescaped.emplace_back(unescape(field, dialect));
-                filled |= field.size();
-                if (count < width) [[likely]]
-                    row[count] = {field.data(), field.size()};
-                else
-                    overflows |= !is_blank(field);
-                ++count;
-            });
+            size_t count = 0, filled = 0, last_extra = 0;
+            const auto flaw =
+                records.next([&](std::string_view field, bool has_escapes, bool is_quoted) {
+                    if (has_escapes)
+                        field = fields.unescaped.emplace_back(unescape(field, is_quoted, dialect));
+                    filled |= field.size();
+                    if (count < width) [[likely]]
+                        row[count] = {field.data(), field.size()};
+                    else if (!field.empty() && !is_white(field))
+                        last_extra = count + 1;
+                    ++count;
+                });
             if (!flaw) break;
+            // A row of nothing but separators may have any number of them.
+            const bool overflows =
+                last_extra > layout.header_width || (count > layout.padded_width && filled);
             if (*flaw != Flaw::none || overflows) [[unlikely]] {
                 if (layout.skip_flawed) {
                     ++result.skipped_rows;
@@ -118,8 +111,10 @@ void split_fields(std::string_view text, const Dialect& dialect, const Layout& l
                 result.doubtful_rows += may_be_rows(text.substr(start, records.position() - start),
                                                     feeds + 1, width, *dialect.delimiter);
             if (!filled) continue;
+            if (last_extra) [[unlikely]]
+                result.remark = last_extra;
             if (count < width) [[unlikely]] {
-                if (count == 1 && is_blank({row[0].data, row[0].size})) continue;
+                if (count == 1 && is_white({row[0].data, row[0].size})) continue;
                 std::fill(row + count, row + width, Span{"", 0});
                 ++result.short_rows;
             }
@@ -129,11 +124,7 @@ void split_fields(std::string_view text, const Dialect& dialect, const Layout& l
                 ++result.repeated_headers;
                 continue;
             }
-            Span* target = &fields.spans[fields.rows++];
-            for (const size_t index : layout.wanted) {
-                *target = row[index];
-                target += index == layout.wanted.back() ? 0 : fields.capacity;
-            }
+            fields.add_row(layout.wanted, [=](size_t index) { return row[index]; });
         }
         result.end = records.position();
     });
@@ -159,10 +150,11 @@ uint32_t find_markers(const Span* spans, size_t rows, const std::vector<std::str
 
 size_t whole_records(std::string_view text, const Dialect& dialect) {
     if (dialect.raw) return text.rfind('\n') + 1;
-    if (dialect.delimiter && dialect.quote && text.find(*dialect.quote) != text.npos)
+    if (dialect.delimiter &&
+        (dialect.bare_escapes || (dialect.quote && text.find(*dialect.quote) != text.npos)))
         return dispatch([&](auto path) {
             Records records(path, text, 0, dialect, false, false);
-            while (records.next([](std::string_view, bool) {})) {
+            while (records.next([](std::string_view, bool, bool) {})) {
             }
             return records.position();
         });
@@ -191,17 +183,47 @@ Survey survey(std::string_view text) {
     });
 }
 
+std::vector<size_t> gaps(std::string_view text, char delimiter, size_t most) {
+    std::vector<size_t> found;
+    const auto note = [&](size_t start) {
+        size_t end = start;
+        while (end < text.size() && text[end] == delimiter) ++end;
+        const bool is_new =
+            found.empty() ||
+            text.find_first_not_of(std::string{'\r', '\n', delimiter}, found.back()) < start;
+        if (end < text.size() && (text[end] == '\r' || text[end] == '\n') && is_new)
+            found.push_back(start);
+    };
+    note(0);
+    dispatch([&](auto path) {
+        uint64_t after_feed = 0;
+        for (size_t at = 0; at < text.size() && found.size() <= most; at += 64) {
+            char padded[64] = {};
+            const char* bytes = text.data() + at;
+            if (text.size() - at < 64) text.copy(padded, 64, at), bytes = padded;
+            const uint64_t feeds = match(path, bytes, {'\n', '\n', '\n', '\n'});
+            uint64_t starts =
+                (feeds << 1 | after_feed) & match(path, bytes, {'\n', '\r', delimiter, delimiter});
+            after_feed = feeds >> 63;
+            for (; starts; starts &= starts - 1) note(at + std::countr_zero(starts));
+        }
+    });
+    return found;
+}
+
 Split split(std::string_view text, size_t start, const Dialect& dialect, const Layout& layout,
             const Hasher& hasher) {
     const std::vector<size_t>& wanted = layout.wanted;
     if (start > text.size() || wanted.empty() || wanted.back() >= layout.width ||
         std::adjacent_find(wanted.begin(), wanted.end(), std::greater_equal()) != wanted.end() ||
-        (!dialect.delimiter && layout.width != 1))
+        (!dialect.delimiter && !dialect.is_log && layout.width != 1))
         throw std::invalid_argument("the wanted fields must rise and lie within the row");
     const auto fields = std::make_shared<Fields>(wanted.size());
     Split result;
     result.end = start;
-    if (dialect.delimiter)
+    if (dialect.is_log)
+        split_log(text, layout, *fields, result);
+    else if (dialect.delimiter)
         split_fields(text, dialect, layout, *fields, result);
     else
         split_lines(text, dialect.raw, *fields, result);
@@ -210,10 +232,7 @@ Split split(std::string_view text, size_t start, const Dialect& dialect, const L
         result.markers.push_back(find_markers(spans, fields->rows, layout.markers));
         const auto locate = [spans, text, raw = dialect.raw](size_t row) {
             const auto [data, size] = spans[row];
-            // A field that had escapes lies outside the text.
-            const size_t offset =
-                reinterpret_cast<uintptr_t>(data) - reinterpret_cast<uintptr_t>(text.data());
-            return Text{size || raw ? data : nullptr, size, offset >= 16 && offset < text.size()};
+            return Text::in(text, size || raw ? data : nullptr, size);
         };
         result.columns.push_back(owning(text_column(fields->rows, {}, hasher, locate), fields));
     }
@@ -227,10 +246,12 @@ std::vector<Row> first_rows(std::string_view text, const Dialect& dialect, bool 
     Records records(Portable{}, text, 0, dialect, is_whole);
     while (rows.size() < most_rows) {
         std::vector<std::string> fields;
-        const auto flaw = records.next([&](std::string_view field, bool has_escapes) {
-            if (fields.size() < most_fields)
-                fields.push_back(has_escapes ? unescape(field, dialect) : std::string(field));
-        });
+        const auto flaw =
+            records.next([&](std::string_view field, bool has_escapes, bool is_quoted) {
+                if (fields.size() < most_fields)
+                    fields.push_back(has_escapes ? unescape(field, is_quoted, dialect)
+                                                 : std::string(field));
+            });
         if (!flaw) break;
         rows.push_back({std::move(fields), records.position(), *flaw});
     }

@@ -17,12 +17,17 @@ struct Survey {
 // LF, CRLF and CR each end a line.
 Survey survey(std::string_view text);
 
+// Where each run of empty rows begins, going by the lines alone. It gives up after `most`.
+std::vector<size_t> gaps(std::string_view text, char delimiter, size_t most);
+
 struct Layout {
     size_t width = 1;                  // Fields in a full row.
     std::vector<size_t> wanted = {0};  // The fields to make columns of.
     bool skip_flawed = false;
     std::vector<std::string> header;   // A later row that is the same is passed over.
     std::vector<std::string> markers;  // Short texts whose presence is to be reported.
+    // A row may have fields up to the first of these, and empty ones up to the second.
+    size_t header_width = width, padded_width = width;
 };
 
 // One step through a block. The columns point into its text.
@@ -31,6 +36,7 @@ struct Split {
     size_t end = 0;  // Where to go on; or, with a flaw, where the flawed record starts.
     Flaw flaw = Flaw::none;
     size_t flawed_fields = 0, skipped_rows = 0, short_rows = 0, repeated_headers = 0;
+    size_t remark = 0;              // The number of a field beyond the width that was not empty.
     size_t doubtful_rows = 0;       // Those that two stray quotes may have made out of several.
     std::vector<uint32_t> markers;  // For each column, bit i is set if it holds marker i.
 };

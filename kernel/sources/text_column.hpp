@@ -10,6 +10,13 @@ struct Text {
     const char* data;  // Null for a missing value.
     size_t size;
     bool is_padded;  // Whether all of the 16 bytes before its end may be read.
+
+    // Text that had escapes, for one, lies outside its block.
+    static Text in(std::string_view block, const char* data, size_t size) {
+        const size_t offset =
+            reinterpret_cast<uintptr_t>(data) - reinterpret_cast<uintptr_t>(block.data());
+        return {data, size, offset >= 16 && offset < block.size()};
+    }
 };
 
 #ifdef GUMBEL_AVX2
@@ -49,6 +56,13 @@ public:
 
     void encode(size_t row, std::string& target) const override {
         apply_rule(validity_.has(row) ? locate_(row) : Text{}, Encoder{target});
+    }
+
+    void view(size_t start, size_t count, Values& target, size_t at) const override {
+        for (size_t i = 0; i < count; ++i) {
+            const Text text = validity_.has(start + i) ? locate_(start + i) : Text{};
+            target.items[at + i] = text.data ? Value{text.data, text.size, Kind::text} : Value{};
+        }
     }
 
 private:

@@ -25,6 +25,11 @@ inline Date date_of(int64_t days) {
             unsigned(date.day())};
 }
 
+constexpr bool exists(Date date) {
+    using namespace std::chrono;
+    return (year(static_cast<int>(date.year)) / month(date.month) / day(date.day)).ok();
+}
+
 // The year must lie within 32767 of zero.
 inline int64_t days_of(Date date) {
     using namespace std::chrono;

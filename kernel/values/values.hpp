@@ -1,4 +1,4 @@
-// The value rules of docs/values.md. `out` is a Hasher or an Encoder.
+// The value rules of docs/values.md. `out` is a Hasher, an Encoder or the like.
 #pragma once
 
 #include <cmath>
@@ -104,5 +104,11 @@ struct Decimal {
 
 uint64_t decimal(Decimal number, const Hasher& out);
 uint64_t decimal(Decimal number, const Encoder& out);
+
+uint64_t decimal(Decimal number, const auto& out) {
+    std::string encoded;
+    decimal(number, Encoder{encoded});
+    return out(static_cast<Kind>(encoded[0]), encoded.data() + 1, encoded.size() - 1);
+}
 
 }  // namespace gumbel::value

@@ -20,6 +20,8 @@ class Column:
     """Values under one seed. A missing value hashes to 0."""
 
     format: str
+    # "offset" for Python times with one, "period:M" and so on for pandas' periods, or empty.
+    origin: str
     def __len__(self) -> int: ...
     def slice(self, start: int, size: int, /) -> Column: ...
     def repeat(self, size: int, /) -> Column: ...
@@ -28,7 +30,8 @@ class Column:
     def cleaned(
         self, trim: bool, ignore_case: bool, beyond_ascii: Callable[[bytes], bytes], seed: int, /
     ) -> Column: ...
-    def cut(self, period: str, seed: int, /) -> Column: ...
+    def encoded(self, row: int, /) -> bytes:
+        """The value's kind, and then its bytes."""
     def decoded(self, seed: int, /) -> Column: ...
     def hashes(self) -> bytes:
         """One uint64 for each value."""
@@ -49,7 +52,7 @@ def array_column(
     format: str, data: Buffer, size: int, present: Buffer | None, seed: int
 ) -> Column: ...
 def page_column(
-    levels: Buffer, values: Buffer, rows: int, dictionary: Column | None, seed: int
+    levels: Buffer, values: Buffer, rows: int, dictionary: Column | None, format: str, seed: int
 ) -> Column: ...
 def row_column(fields: Sequence[Column], seed: int, /) -> Column: ...
 def hashed_column(hashes: Buffer, /) -> Column: ...
@@ -105,7 +108,12 @@ class KeyIndex:
     def end(self) -> int:
         """How many numbers have been given out, to removed groups too."""
     def add(
-        self, keys: Sequence[Column], columns: Sequence[tuple[Sketches, Column]], worker: int, /
+        self,
+        keys: Sequence[Column],
+        columns: Sequence[tuple[Sketches, Column]],
+        worker: int,
+        counts_filled: bool,
+        /,
     ) -> None: ...
     def numbers(self, keys: Sequence[Column], rows: int, /) -> bytes: ...
     def expect_room_for(self, keys: Sequence[Column], rows: int, /) -> None: ...
@@ -125,6 +133,7 @@ class Sketches:
     def remove(self, group: int, /) -> None: ...
     def absorb(self, numbers: Buffer, source: Sketches, source_numbers: Buffer, /) -> None: ...
     def absorb_stored(self, numbers: Buffer, stored: Column, row: int, seed: int, /) -> None: ...
+    def filled(self, numbers: Buffer, /) -> list[int]: ...
     def among(self, numbers: Buffer, /) -> bytes: ...
     def put(self, group: int, source: State, /) -> None: ...
     def merge_into(self, numbers: Buffer, target: State, /) -> None: ...
@@ -147,6 +156,65 @@ def close_shortcut(adder: Adder, /) -> None: ...
 def stored_settings(sketches: Column, row: int, /) -> list[tuple[int, int, int]]:
     """For each seed: the seed, the first row that has it, and log2 of the fewest buckets."""
 
+# Sets. `choices` holds, for each case, the places of its `width` operands as uint32.
+
+def union_counts(
+    states: Sequence[State], choices: Buffer, width: int, log2_buckets: int, /
+) -> tuple[bytes, int]:
+    """The cells of each union, as uint32 by case, plane and subset; and the number of planes."""
+
+def small_patterns(states: Sequence[State], choices: Buffer, width: int, /) -> bytes:
+    """The cells of the small operands, as uint32 by case and pattern."""
+
+# Filters. Comparing a column gives one byte for each row: one of these outcomes.
+
+LESS: int
+EQUAL: int
+GREATER: int
+ABSENT: int
+INCOMPARABLE: int
+
+class Selection:
+    def __init__(self, outcomes: bytes, passing: int, /) -> None: ...
+    def __len__(self) -> int: ...
+    def row(self, place: int, /) -> int: ...
+    def of(self, column: Column, /) -> Column: ...
+
+def compare_numbers(column: Column, number: str, /) -> bytes: ...
+def compare_texts(column: Column, text: bytes, /) -> bytes: ...
+def compare_hashes(column: Column, hashes: Sequence[int], /) -> bytes: ...
+def judge_distinct(column: Column, judge: Callable[[Column], bytes], /) -> bytes: ...
+def texts_of(column: Column, /) -> tuple[bytes, bytes, bytes]:
+    """Arrow's 64-bit offsets and data, and the outcomes: EQUAL for each value that has text."""
+
+# Times. A moment is seconds, nanoseconds, whether it is a date, and whether it had an offset.
+
+_Moment: TypeAlias = tuple[int, int, bool, bool]
+
+class Zone:
+    def __init__(self, look_up: Callable[[int], tuple[int, int, int]], /) -> None: ...
+
+class Times:
+    readings: int
+    depends: bool
+    has_offset: bool
+    has_short_year: bool
+    has_unreadable: bool
+    witness: int | None
+    contradiction: int | None
+    def moment(self, row: int, /) -> _Moment | None: ...
+    def cut(self, period: str, zone: Zone | None, seed: int) -> Column: ...
+    def compare(self, other: _Moment, zone: Zone | None) -> bytes: ...
+
+def read_times(
+    column: Column,
+    readings: int,
+    unit: int,
+    pattern: str,
+    fallback: Callable[[bytes], _Moment | None],
+    /,
+) -> Times: ...
+
 # Text
 
 class Dialect:
@@ -157,6 +225,8 @@ class Dialect:
         raw: bool = False,
         padded_quotes: bool = False,
         backslashes: bool = False,
+        bare_escapes: bool = False,
+        is_log: bool = False,
     ) -> None: ...
 
 class Layout:
@@ -167,6 +237,8 @@ class Layout:
         skip_flawed: bool,
         header: Sequence[bytes],
         markers: Sequence[str],
+        header_width: int,
+        padded_width: int,
         /,
     ) -> None: ...
 
@@ -179,6 +251,7 @@ class Split:
     short_rows: int
     repeated_headers: int
     doubtful_rows: int
+    remark: int
     markers: list[int]
 
 def whole_records(text: Buffer, dialect: Dialect, /) -> int: ...
@@ -190,3 +263,20 @@ def first_rows(
     text: bytes, dialect: Dialect, is_whole: bool, most_rows: int, most_fields: int, /
 ) -> list[tuple[list[bytes], int, int]]:
     """Each record's fields, where it ends, and its flaw."""
+
+def gaps(text: Buffer, delimiter: str, most: int, /) -> list[int]: ...
+def offset_in(text: Buffer, column: Column, row: int, /) -> int | None: ...
+def json_value_end(text: Buffer, start: int, is_whole: bool, /) -> int | None: ...
+def scan_json(
+    text: Buffer,
+    start: int,
+    framing: int,
+    is_whole: bool,
+    paths: Sequence[bytes],
+    finds_all: bool,
+    is_all_odd: bool,
+    most_rows: int,
+    seed: int,
+    /,
+) -> tuple[list[tuple[bytes, Column, int, int | None, bool]], list[tuple[int, int]], int, int]:
+    """The fields, the odd records, the number of rows and the end: see kernel/sources/json.hpp."""

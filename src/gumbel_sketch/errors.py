@@ -33,3 +33,11 @@ class GroupLimitError(SketchError):
             f"there are more than {int(self.args[0]):,} groups; use coarser keys, or raise the "
             "limit with max_groups= (--max-groups on the command line)"
         )
+
+
+class RowError(SketchError):
+    """A value that cannot be used. Whoever knows where the row lies adds that."""
+
+    def __init__(self, message: str, row: int = 0) -> None:
+        super().__init__(message)
+        self.row = row

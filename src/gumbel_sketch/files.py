@@ -1,22 +1,29 @@
 """Counts the distinct values in files, as the command does."""
 
+import contextlib
 import os
 import stat
-import warnings
+import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gumbel_sketch import settings, storage, workers
-from gumbel_sketch._kernel import Column
+from gumbel_sketch import notes, settings, storage, workers
 from gumbel_sketch.counts import Counts, saved
 from gumbel_sketch.counts.table import Table, empty
-from gumbel_sketch.errors import MergeError, SketchWarning, UsageError
-from gumbel_sketch.grouped.keys import Key
+from gumbel_sketch.errors import MergeError, UsageError
+from gumbel_sketch.grouped.filters import Condition, Test
+from gumbel_sketch.grouped.intake import Intake, Rows
+from gumbel_sketch.grouped.keys import Key, default_names
 from gumbel_sketch.readers.base import Report, Request
 from gumbel_sketch.readers.mixed_types import TypeWatch
 from gumbel_sketch.readers.options import Options
 from gumbel_sketch.readers.scan import Scan
 from gumbel_sketch.readers.sources import paths
+from gumbel_sketch.times import zones
+from gumbel_sketch.times.clock import check_format
+
+if TYPE_CHECKING:
+    from datetime import tzinfo
 
 Names = str | int | Sequence[str | int]
 Tell = Callable[[str], None]
@@ -30,6 +37,10 @@ def count_files(
     *,
     by: Names = (),
     together: bool = False,
+    where: str | Sequence[str] = (),
+    tz: "str | tzinfo | None" = None,
+    time_format: str | None = None,
+    rows: bool = False,
     buckets: int | None = None,
     error: float | None = None,
     seed: int | None = None,
@@ -46,6 +57,7 @@ def count_files(
     header: bool | None = None,
     skip_lines: int | None = None,
     sheet: str | int | None = None,
+    regex: str | None = None,
     raw: bool = False,
     trim: bool = False,
     ignore_case: bool = False,
@@ -59,10 +71,9 @@ def count_files(
     """
     query = Query.of(locals())
     given = [files] if isinstance(files, str | os.PathLike) else files
-    notes: list[str] = []
-    counts = count([os.fspath(path) for path in given], query, notes.append)
-    for note in [*notes, *counts.table.notes()]:
-        warnings.warn(note, SketchWarning, stacklevel=2)
+    found: list[str] = []
+    counts = count([os.fspath(path) for path in given], query, found.append)
+    notes.warn([*found, *counts.table.notes()])
     return counts
 
 
@@ -73,6 +84,10 @@ class Query(NamedTuple):
     by: Sequence[Key]
     reading: Options
     together: bool = False
+    where: Sequence[Test] = ()
+    tz: str | None = None
+    time_format: str | None = None
+    rows: bool = False
     buckets: int | None = None
     error: float | None = None
     seed: int | None = None
@@ -88,7 +103,12 @@ class Query(NamedTuple):
         own = {name: options[name] for name in cls._fields if options.get(name) is not None}
         own |= {name: os.fspath(own[name]) for name in ("save", "into") if name in own}
         own["columns"] = _listed(own.get("columns", ()))
-        own["by"] = [*map(Key.parse, _listed(own.get("by", ())))]
+        own["tz"], own["time_format"] = (
+            zones.checked(own.get("tz")),
+            check_format(own.get("time_format")),
+        )
+        own["by"] = [Key.parse(key, own["tz"]) for key in _listed(own.get("by", ()))]
+        own["where"] = [*map(Test.parse, _listed(own.get("where", ())))]
         reading = Options(**{name: options[name] for name in Options._fields})
         query = cls(**own, reading=reading.checked())
         if len({key.name for key in query.by}) < len(query.by):
@@ -99,8 +119,17 @@ class Query(NamedTuple):
             raise UsageError("--save and --into need the name of a file")
         if query.save and query.into:
             raise UsageError("give --save or --into, not both")
+        if query.rows and (query.into or query.algorithm not in (None, "sketch")):
+            raise UsageError(
+                "--rows goes with neither --into nor --algorithm, as rows are not saved"
+            )
         query.table()
+        query.conditions()
         return query
+
+    def conditions(self) -> list[Condition]:
+        details = self.seed or 0, self.tz, self.time_format, self.reading.ignore_case
+        return [Condition(test, *details) for test in self.where]
 
     def like(self, table: Table | None) -> "Query":
         """The same query, with the size and seed that it leaves open taken from a table."""
@@ -134,59 +163,103 @@ def count(
     watch: TypeWatch | None = None,
 ) -> Counts:
     """Count the files that the arguments name, and save the result if the query says so."""
-    inputs = _inputs(arguments, query, tell)
-    if existing := _existing(query, with_rows=False):
-        # A saved size may not suit another algorithm, so that comes first.
-        _expect_settings(existing, query.table(), ["kind"])
-        query = query.like(existing.table)
-        _expect_settings(existing, query.table())
-    counts = _counted(inputs, query, tell, advance, watch)
-    if query.save:
-        counts.save(query.save)
-    if query.into:
-        with storage.locked(query.into):
-            # Read again: another process may have added to it meanwhile.
-            if existing := _existing(query, with_rows=True):
-                _expect_settings(existing, counts.table)
-                counts = existing.absorb(counts)
-            counts.save(query.into)
-    return counts
+    run = Run(arguments, query, tell, advance, watch)
+    run.read()
+    return run.keep(run.result())
 
 
-def _counted(
-    inputs: Sequence[paths.Input],
-    query: Query,
-    tell: Tell,
-    advance: Advance,
-    watch: TypeWatch | None,
-) -> Counts:
-    statuses = [item.stat() for item in inputs]
-    is_sized = all(stat.S_ISREG(status.st_mode) for status in statuses)
-    total = sum(status.st_size for status in statuses) if is_sized else None
-    table = query.table()
-    report = Report(lambda size: advance(size, total))
-    request = Request(query.reading, table.seed, report)
-    scan = Scan(request, query.columns, [key.name for key in query.by], query.together, watch)
+class Run:
+    """One pass over some files. If it `is_live`, another thread may ask for the count so far."""
 
-    def name_keys() -> None:
-        # A key given by number has its name once the first file is open.
-        table.keys = [
-            key._replace(name=name) for key, name in zip(query.by, scan.key_labels, strict=True)
-        ]
+    def __init__(
+        self,
+        arguments: Sequence[str],
+        query: Query,
+        tell: Tell,
+        advance: Advance = lambda size, total: None,
+        watch: TypeWatch | None = None,
+        is_live: bool = False,
+    ) -> None:
+        self._inputs = _inputs(arguments, query, tell)
+        if existing := _existing(query, with_rows=False):
+            # A saved size may not suit another algorithm, so that comes first.
+            _expect_settings(existing, query.table(), ["kind"])
+            query = query.like(existing.table)
+            _expect_settings(existing, query.table())
+        self._query, self._tell, self._has_own_watch = query, tell, watch is None
+        statuses = [item.stat() for item in self._inputs]
+        is_sized = all(stat.S_ISREG(status.st_mode) for status in statuses)
+        total = sum(status.st_size for status in statuses) if is_sized else None
+        self.report = Report(lambda size: advance(size, total))
+        table = query.table()
+        if query.rows:
+            Counts(table).groups.count_rows()
+        self._intake = Intake(
+            table,
+            self.report,
+            query.conditions(),
+            query.tz,
+            query.time_format,
+            query.reading.skip_bad_rows,
+        )
+        threads = 1 if is_live else workers.thread_count(query.threads)
+        request = Request(query.reading, table.seed, self.report, (), threads, is_live)
+        keys, tested = [key.name for key in query.by], [test.column for test in query.where]
+        self._scan = Scan(request, query.columns, keys, tested, query.together, watch)
+        self._lock = threading.Lock() if is_live else contextlib.nullcontext()
+        self.batches = 0
 
-    def add(keys: list[Column], values: dict[str, Column], worker: int) -> None:
-        name_keys()
-        table.add(keys, values, worker)
+    def read(self) -> None:
+        self._scan.run(self._inputs, self._add)
 
-    scan.run(inputs, add, workers.thread_count(query.threads))
-    name_keys()
-    table.finish(scan.labels, query.threads)
-    for note in [
-        *report.lines(),
-        *(scan.watch.within_columns() if scan.watch and not watch else ()),
-    ]:
-        tell(note)
-    return Counts(table)
+    def _add(self, rows: Rows, worker: int) -> None:
+        with self._lock:
+            self._name_keys()
+            self._intake.add(rows, worker)
+            self.batches += 1
+
+    def _name_keys(self) -> None:
+        """A key given by number has its name once the first file is open."""
+        named = zip(self._query.by, self._scan.key_labels, strict=True)
+        self._intake.table.keys = [key._replace(name=name) for key, name in named]
+
+    def so_far(self) -> Counts:
+        with self._lock:
+            self._intake.take_settled()
+            return self._finished(self._intake.table.copy())
+
+    def result(self) -> Counts:
+        """After the last row that is to count."""
+        with self._lock:
+            self._name_keys()
+            table = self._intake.finish()
+            counts = self._finished(table.copy() if self._scan.is_live else table)
+        watch = self._scan.watch if self._has_own_watch else None
+        for note in [*self.report.lines(), *(watch.within_columns() if watch else ())]:
+            self._tell(note)
+        return counts
+
+    def _finished(self, table: Table) -> Counts:
+        table.finish(self._scan.labels, self._query.threads)
+        if not self._scan.has_columns and any(key.name.isdigit() for key in table.keys):
+            # No file has named them, and keys with no names merge by position.
+            named = zip(table.keys, default_names(len(table.keys)), strict=True)
+            table.keys = [key._replace(name=name) for key, name in named]
+        return Counts(table)
+
+    def keep(self, counts: Counts) -> Counts:
+        """Save as the query says, and give what the file then holds."""
+        query = self._query
+        if query.save:
+            counts.save(query.save)
+        if query.into:
+            with storage.locked(query.into):
+                # Read again: another process may have added to it meanwhile.
+                if existing := _existing(query, with_rows=True):
+                    _expect_settings(existing, counts.table)
+                    counts = existing.absorb(counts)
+                counts.save(query.into)
+        return counts
 
 
 def _inputs(arguments: Sequence[str], query: Query, tell: Tell) -> list[paths.Input]:

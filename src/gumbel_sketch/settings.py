@@ -11,11 +11,16 @@ MAX_BUCKETS = 2**22
 DEFAULT_MAX_GROUPS = 10_000_000
 # The periods to which a date-time key can be cut, each with those that it fits into.
 PERIODS = {
-    "hour": ("hour", "day", "week", "month"),
-    "day": ("day", "week", "month"),
+    "minute": ("minute", "hour", "day", "week", "month", "quarter", "year"),
+    "hour": ("hour", "day", "week", "month", "quarter", "year"),
+    "day": ("day", "week", "month", "quarter", "year"),
     "week": ("week",),
-    "month": ("month",),
+    "month": ("month", "quarter", "year"),
+    "quarter": ("quarter", "year"),
+    "year": ("year",),
 }
+# These periods are named by the instant at which they start, and the others by their first date.
+SECONDS_IN = {"minute": 60, "hour": 3600}
 
 
 def standard_error(buckets: int) -> float:

@@ -1,13 +1,16 @@
 """Shares a stream of jobs among threads, in bounded memory."""
 
+import collections
+import functools
 import operator
 import os
 import queue
 import threading
-from collections.abc import Callable, Iterable
-from typing import Generic, TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Generic, TypeVar, cast
 
 Job = TypeVar("Job")
+Result = TypeVar("Result")
 
 # Beyond this, memory bandwidth and the thread that hands out the jobs set the pace.
 _MOST_BY_DEFAULT = 8
@@ -16,10 +19,77 @@ _MOST_BY_DEFAULT = 8
 def thread_count(threads: int | None) -> int:
     if threads is None:
         cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return min(cpus or 1, _MOST_BY_DEFAULT)
+        return min(cpus or 1, _cpu_quota(), _MOST_BY_DEFAULT)
     if operator.index(threads) < 1:
         raise ValueError(f"threads must be 1 or more, not {threads}")
     return threads
+
+
+@functools.cache
+def _cpu_quota(root: str = "/sys/fs/cgroup", membership: str = "/proc/self/cgroup") -> int:
+    """The cores' worth of time that a container may use, rounded up. It sees all of its host's."""
+
+    def words(path: str) -> list[str]:
+        try:
+            with open(path, "rb") as file:
+                return file.read().decode(errors="replace").split()
+        except OSError:
+            return []
+
+    # Version 1 of cgroups has two files, and version 2 has one at each level.
+    limits = [words(f"{root}/cpu/cpu.cfs_quota_us") + words(f"{root}/cpu/cpu.cfs_period_us")]
+    own = next((line[3:] for line in words(membership) if line.startswith("0::")), "")
+    levels = own.rstrip("/").split("/")
+    limits += [words("/".join([root, *levels[1:n], "cpu.max"])) for n in range(1, len(levels) + 1)]
+    pairs = [limit for limit in limits if len(limit) == 2 and all(map(str.isdigit, limit))]
+    return min((-(-int(quota) // int(period)) for quota, period in pairs), default=_MOST_BY_DEFAULT)
+
+
+def _started(target: Callable[[], None]) -> threading.Thread | None:
+    """None if the system allows no more threads."""
+    thread = threading.Thread(target=target)
+    try:
+        thread.start()
+    except RuntimeError:
+        return None
+    return thread
+
+
+def in_order(work: Callable[[Job], Result], jobs: Iterable[Job], threads: int) -> Iterator[Result]:
+    """As `map`, but other threads work a few jobs ahead."""
+    waiting: queue.SimpleQueue[tuple[Job, queue.SimpleQueue[Any]] | None] = queue.SimpleQueue()
+    outcomes: collections.deque[queue.SimpleQueue[Any]] = collections.deque()
+
+    def help() -> None:
+        while item := waiting.get():
+            try:
+                item[1].put((work(item[0]), None))
+            except Exception as error:
+                item[1].put((None, error))
+
+    def next_result() -> Result:
+        result, error = outcomes.popleft().get()
+        if error:
+            raise error
+        return cast(Result, result)
+
+    helpers = 0
+    try:
+        for job in jobs:
+            if threads > max(helpers, 1):
+                helpers, threads = (helpers + 1, threads) if _started(help) else (helpers, helpers)
+            if not helpers:
+                yield work(job)
+                continue
+            outcomes.append(queue.SimpleQueue())
+            waiting.put((job, outcomes[-1]))
+            if len(outcomes) > helpers + 1:
+                yield next_result()
+        while outcomes:
+            yield next_result()
+    finally:
+        for _ in range(helpers):
+            waiting.put(None)
 
 
 def run(jobs: Iterable[Job], work: Callable[[Job, int], object], threads: int) -> None:
@@ -64,9 +134,9 @@ class _Crew(Generic[Job]):
             self.waiting.put((index, job))
             # A lone job is not worth a thread.
             if index > 0 and len(self.helpers) + 1 < self.threads:
-                helper = threading.Thread(target=self._help, args=(len(self.helpers) + 1,))
-                self.helpers.append(helper)
-                helper.start()
+                helper = _started(functools.partial(self._help, len(self.helpers) + 1))
+                self.helpers += [helper] if helper else []
+                self.threads = self.threads if helper else len(self.helpers) + 1
             if self.waiting.qsize() > self.threads:
                 self._take_one()
             if self.errors:

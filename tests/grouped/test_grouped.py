@@ -18,7 +18,7 @@ import support
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gumbel_sketch import GroupedSketch, Sketch, SketchError
+from gumbel_sketch import GroupedSketch, Sketch, SketchError, SketchWarning
 
 
 def grouped(keys, values, cut=None, **settings):
@@ -125,8 +125,9 @@ def test_text_times_are_cut_in_utc():
         "2024/03/01 05:00",
         "2024-03-01T01:02:03.5Z",
     ]
-    assert list(grouped({"t": texts}, range(4), {"t": "day"})) == [dt.date(2024, 3, 1)]
-    for bad in ("01/03/2024", "2023-02-29", "2024-03-01T25:00", "2024-03-01x", 1709251200):
+    with pytest.warns(SketchWarning, match="cut in UTC; give --tz"):
+        assert list(grouped({"t": texts}, range(4), {"t": "day"})) == [dt.date(2024, 3, 1)]
+    for bad in ("01/03/2024", "2023-02-29", "2024-03-01T25:00", "2024-03-01x", 45352):
         with pytest.raises(ValueError, match=f"cannot cut 't' to the day: '?{bad}"):
             grouped({"t": [bad]}, [1], {"t": "day"})
 
@@ -201,9 +202,9 @@ def test_the_saved_table_is_plain_parquet_and_damage_is_noticed(tmp_path):
             )
         except SketchError:
             continue
-    description = json.loads(table.schema.metadata[b"gumbel_sketch"]) | {"format_version": 2}
+    description = json.loads(table.schema.metadata[b"gumbel_sketch"]) | {"format_version": 3}
     pq.write_table(table.replace_schema_metadata({"gumbel_sketch": json.dumps(description)}), path)
-    with pytest.raises(SketchError, match=r"g\.parquet: .*version 2, newer"):
+    with pytest.raises(SketchError, match=r"g\.parquet: .*version 3, newer"):
         GroupedSketch.load(path)
 
 

@@ -135,7 +135,7 @@ def test_missing_files_and_columns(gumbel):
     )
     assert "none matches" in gumbel.error("count", "*.tsv")
     assert "no/s.gsk: No such file" in gumbel.error("count", "visits.csv", "--save", "no/s.gsk")
-    assert "visits.csv: cannot cut 'ts' to the day: 1 is not" in gumbel.error(
+    assert "visits.csv, line 2: cannot cut 'ts' to the day: 1 may be" in gumbel.error(
         "count", "visits.csv", "--by", "ts:day"
     )
     assert "more than 2 groups" in gumbel.error(

@@ -63,7 +63,7 @@ def test_any_text_is_read_or_refused_as_the_csv_module_does(content, block_size)
     rows, line = [], 2
     try:
         for row in reader:
-            if "".join(row[WIDTH:]):
+            if "".join(row[WIDTH:]).strip():
                 raise csv.Error
             rows.append(row)
             line = reader.line_num + 2

@@ -158,6 +158,15 @@ def test_the_papers_pickles_and_an_unfilled_table_open_whole():
         unfilled.update(range(10), range(10))
 
 
+def test_a_table_of_version_2_opens_with_its_zone():
+    table = GroupedSketch.load(FIXTURES.parent / "v2" / "berlin.parquet")
+    expected = GroupedSketch(256, 5)
+    times = [dt.datetime(2024, 3, 31, 21 + n % 2, 30) for n in range(600)]
+    expected.update({"time": times}, range(600), cut={"time": "quarter"}, tz="Europe/Berlin")
+    assert table | expected == expected
+    assert table["2024-04-01"] == Sketch(range(1, 600, 2), buckets=256, seed=5)
+
+
 def test_tables_of_several_columns_open_whole():
     def users(numbers):
         return Sketch([f"u{n}" for n in numbers], buckets=256, seed=5)

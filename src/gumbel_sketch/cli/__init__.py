@@ -23,7 +23,15 @@ examples:
   gumbel compare monday.csv tuesday.csv -c user_id
 """
 # What a shell reports for a process that these signals end.
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+_INTERRUPTED, _PIPE_CLOSED, _TERMINATED = 130, 141, 143
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, raised as Ctrl-C is, so that no temporary file stays and a live count is saved."""
+
+
+def _terminate(number: int, frame: object) -> NoReturn:
+    raise Terminated
 
 
 def _add_command(parser: Parser, name: str) -> None:
@@ -57,6 +65,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except SystemExit as stop:
         return int(stop.code or 0)
+    except Terminated:
+        return _TERMINATED
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:
@@ -83,10 +93,18 @@ def run() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Parsed JSON is millions of objects with no cycles, which the collector would keep visiting.
     gc.set_threshold(100_000)
+    if {"--save", "--into", "--every"} & {word.partition("=")[0] for word in sys.argv}:
+        import signal
+
+        signal.signal(signal.SIGTERM, _terminate)
     status = main()
     with contextlib.suppress(OSError, KeyboardInterrupt):
         sys.stdout.flush()
         sys.stderr.flush()
+    if status == _TERMINATED:
+        # Whoever sent the signal expects to see that it ended the process.
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGTERM)
     # All is written. Taking the interpreter apart can outlast the count, and after Ctrl-C it
     # would wait for threads that are still reading.
     os._exit(status)

@@ -85,6 +85,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is names")
     add("--skip-lines", type=_natural, metavar="N", help="lines above the header")
+    add("--regex", metavar="PATTERN", help="make columns of the named groups: (?P<name>...)")
     add("--sheet", metavar="NAME", help="a spreadsheet's sheet, by name or number")
 
 
@@ -100,6 +101,29 @@ def add_group_arguments(parser: argparse.ArgumentParser, by_help: str) -> None:
     add("--by", action="append", default=[], metavar="COLUMN", help=by_help)
     add("--top", type=positive, metavar="N", help="show only the N largest groups")
     add_limit_argument(parser)
+
+
+def add_filter_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("filters and times").add_argument
+    add(
+        "--where",
+        action="append",
+        default=[],
+        metavar="TEST",
+        help="such as 'status<400', with = != < <= > >= or a pattern after ~ !~",
+    )
+    add("--tz", metavar="ZONE", help="cut and compare times in this zone, such as Europe/Berlin")
+    add("--time-format", metavar="F", help="a strptime pattern, or s, ms, us, ns or excel")
+
+
+def seconds(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = 0
+    if not 0 < number < 10**6:
+        raise argparse.ArgumentTypeError(f"expected a number of seconds above 0, not {text!r}")
+    return number
 
 
 def add_limit_argument(parser: argparse.ArgumentParser) -> None:

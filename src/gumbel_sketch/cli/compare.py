@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser, "the column; twice for A's and B's", "compare combinations of the columns"
     )
     add("--json", action="store_true", help="print JSON")
+    arguments.add_filter_arguments(parser)
     arguments.add_sketch_arguments(parser)
     arguments.add_reading_arguments(parser)
 
@@ -97,7 +98,7 @@ def _show(result: Overlap, as_json: bool) -> None:
         for part, row in figures.items():
             value, low, high = (format(x, ".4f" if part == "jaccard" else ",") for x in row)
             rows.append([part, value, "exact" if result.is_exact else f"{low} to {high}"])
-        output.write_table(rows, right=1)
+        output.write_table(rows, right=[1])
     else:
         lines = [",".join(map(str, [part, *row])) for part, row in figures.items()]
         output.write("\n".join(["part,estimate,low,high", *lines, ""]))

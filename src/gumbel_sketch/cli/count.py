@@ -12,12 +12,15 @@ from gumbel_sketch.errors import UsageError
 
 EXAMPLES = """\
 examples:
-  cut -f1 access.log | gumbel count          distinct lines
+  gumbel count words.txt                     distinct lines
   gumbel count visits.csv                    each column of a table
   gumbel count 'logs/*.jsonl.gz' -c user.id  a nested field, in many files
   gumbel count visits/ -c user -c page --together
   gumbel count visits.parquet -c user --by time:day --by country --top 10
+  gumbel count access.log* -c ip --by time:day --tz Europe/Berlin --where 'status<400'
+  gumbel count app.log --regex 'user=(?P<user>\\w+)'
   gumbel count today.csv -c user --into users.gsk
+  tail -F access.log | gumbel count -c ip --every 10
 """
 
 
@@ -28,15 +31,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser, "count this column, by name or number", "count combinations of the columns"
     )
     arguments.add_group_arguments(
-        parser, "count for each key; COLUMN:hour, :day, :week or :month cuts a date-time"
+        parser, "count for each key; COLUMN:day cuts a time, as does any from :minute to :year"
     )
     keep = parser.add_mutually_exclusive_group()
     keep.add_argument("--save", metavar="PATH", help="write the sketch, or a Parquet table of them")
     keep.add_argument("--into", metavar="PATH", help="add to a saved file, creating it if need be")
+    add("--rows", action="store_true", help="also count each column's rows and missing values")
+    add(
+        "--every",
+        type=arguments.seconds,
+        metavar="SECONDS",
+        help="print, and save, the count so far",
+    )
     add("--json", action="store_true", help="print JSON")
     add(
         "--algorithm", metavar="NAME", help="one of the paper's, 1 to 6, or a baseline: hyperloglog"
     )
+    arguments.add_filter_arguments(parser)
     arguments.add_sketch_arguments(parser)
     arguments.add_reading_arguments(parser)
 
@@ -47,10 +58,14 @@ def run(options: argparse.Namespace) -> None:
     if not options.files and sys.stdin is not None and sys.stdin.isatty():
         raise UsageError("name a file, or pipe data in; see gumbel count --help")
     query = arguments.query(options)
-    is_plain = not (query.by or query.algorithm or query.save or query.into)
+    if options.every:
+        from gumbel_sketch.cli import live
+
+        return live.run(options, query)
+    is_plain = not (query.algorithm or query.save or query.into)
     with _numpy_hidden() if is_plain else contextlib.nullcontext(), Progress("B") as progress:
         counts = files.count(options.files or ["-"], query, progress.tell, progress.advance)
-    output.show(counts, options.top, options.json)
+    return output.show(counts, options.top, options.json)
 
 
 @contextlib.contextmanager

@@ -5,7 +5,7 @@ import os
 
 from gumbel_sketch.cli import arguments, output
 from gumbel_sketch.counts import Counts
-from gumbel_sketch.counts.saved import FORMAT_VERSION
+from gumbel_sketch.counts.saved import format_version
 
 EXAMPLES = """\
 examples:
@@ -24,7 +24,7 @@ def run(options: argparse.Namespace) -> None:
     table = counts.table
     rows = [
         ("kind", "table of sketches" if counts.is_table else table.kind),
-        ("format version", str(FORMAT_VERSION)),
+        ("format version", str(format_version(table))),
     ]
     if os.path.isfile(options.path):
         rows.append(("size", f"{os.path.getsize(options.path):,} bytes"))

@@ -3,13 +3,19 @@
 import argparse
 import contextlib
 import functools
+from collections.abc import Sequence
 
 from gumbel_sketch import storage
 from gumbel_sketch.cli import arguments, output
+from gumbel_sketch.cli.terminal import tell
 from gumbel_sketch.counts import Counts, saved, table
 from gumbel_sketch.errors import DataError, UsageError
+from gumbel_sketch.grouped.filters import Test
 from gumbel_sketch.grouped.keys import Key
+from gumbel_sketch.notes import Notes
 from gumbel_sketch.readers.sources import paths
+from gumbel_sketch.times import zones
+from gumbel_sketch.times.clock import check_format
 
 EXAMPLES = """\
 examples:
@@ -17,6 +23,8 @@ examples:
   gumbel merge daily/                        every saved file in a folder
   gumbel merge daily.parquet --by day:month --by country
   gumbel merge daily.parquet --total
+  gumbel merge daily.parquet --where 'day>=2024-03-01' --where country=PL --total
+  gumbel merge hourly.parquet --by time:day --tz Europe/Berlin
 """
 
 
@@ -24,12 +32,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("paths", nargs="+", metavar="PATH", help="saved files, or folders of them")
     arguments.add_group_arguments(
-        parser, "keep this key (default: all); COLUMN:day, :week or :month cuts a date-time"
+        parser, "keep this key (default: all); COLUMN:month cuts a time, as does any up to :year"
     )
     add("--total", action="store_true", help="keep no key: one count for each column")
     add("--save", metavar="PATH", help="write the result")
     add("--json", action="store_true", help="print JSON")
     add("--algorithm", metavar="NAME", help="the estimate to use for one of the paper's sketches")
+    arguments.add_filter_arguments(parser)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -41,21 +50,36 @@ def run(options: argparse.Namespace) -> None:
     is_in_place = bool(options.save and paths.same_file(inputs, options.save))
     if options.save and not is_in_place:
         saved.expect_no_data_at(options.save)
-    if is_in_place and (options.by or options.total):
+    if is_in_place and (options.by or options.total or options.where):
         raise UsageError(
             f"saving over {options.save} would lose its finer groups; use another name"
         )
     with storage.locked(options.save) if is_in_place else contextlib.nullcontext():
-        result = functools.reduce(Counts.absorb, (_part(item.path, options) for item in inputs))
+        result = merged(inputs, options)
         _choose_estimate(result, options.algorithm)
         if options.save:
             result.save(options.save)
     output.show(result, options.top, options.json)
 
 
-def _part(path: str, options: argparse.Namespace) -> Counts:
-    part = Counts.load(path, options.max_groups)
-    return part.rollup([*map(Key.parse, options.by)]) if options.by or options.total else part
+def merged(inputs: Sequence[paths.Input], options: argparse.Namespace) -> Counts:
+    """The saved files as one, with the groups and the keys that the options keep."""
+    tz, time_format = zones.checked(options.tz), check_format(options.time_format)
+    tests, asked = [*map(Test.parse, options.where)], [*map(Key.parse, options.by)]
+    notes = Notes()
+
+    def part(item: paths.Input) -> Counts:
+        counts = Counts.load(item.path, options.max_groups)
+        for test in tests:
+            counts = counts.where(test, tz, notes, time_format)
+        if asked or options.total:
+            return counts.rollup(asked, tz, notes, time_format)
+        return counts.rollup(counts.table.keys, tz) if tz else counts
+
+    result = functools.reduce(Counts.absorb, map(part, inputs))
+    for line in notes.lines():
+        tell(line)
+    return result
 
 
 def _choose_estimate(counts: Counts, algorithm: str | None) -> None:

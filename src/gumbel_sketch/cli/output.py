@@ -3,12 +3,12 @@
 import math
 import re
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from typing import Any
 
 from gumbel_sketch.cli import terminal
 from gumbel_sketch.counts import Counts
-from gumbel_sketch.grouped.keys import FIGURES, LABEL, headings
+from gumbel_sketch.grouped.keys import FIGURES, LABEL, PROFILE, headings
 from gumbel_sketch.grouped.rows import Rows, as_cells, as_text
 
 # A spreadsheet runs a cell that begins so, unless it is just a signed number.
@@ -20,14 +20,35 @@ def show(counts: Counts, top: int | None, as_json: bool) -> None:
     for note in counts.table.notes():
         terminal.tell(note)
     names, parts = counts.key_names, counts.results(top)
+    profile = list(PROFILE) if counts.has_profile else []
     if as_json:
         _show_json(names, parts)
     elif sys.stdout.isatty():
-        write_table(list(as_cells(names, parts)), right=len(names) + 1)
-    elif len(counts.columns) == 1 and not names:
+        listed = list(parts)
+        table = list(as_cells(counts.table.keys, listed))
+        write_table(table, right={len(names) + n for n in (1, 3, 4)})
+        if profile and not names:
+            _show_possible_keys(listed)
+    elif len(counts.columns) == 1 and not names and not profile:
         write(f"{round(next(parts).estimates[0])}\n")
     else:
-        _show_csv(names, parts)
+        _show_csv(names, parts, profile)
+
+
+def _show_possible_keys(parts: Iterable[Rows]) -> None:
+    found = [
+        rows.label
+        for rows in parts
+        if not rows.profile["missing"][0] and 1 < rows.profile["rows"][0] <= _surely_at_most(rows)
+    ]
+    if found:
+        names = terminal.escaped(", ".join(found))
+        write(f"\nMay be keys, with no value missing and no repeat seen: {names}\n")
+
+
+def _surely_at_most(rows: Rows) -> float:
+    """Twice the 95% interval, which alone would miss one true key in forty."""
+    return 2 * rows.highs[0] - rows.estimates[0]
 
 
 def write(text: str) -> None:
@@ -42,14 +63,14 @@ def write(text: str) -> None:
         sys.stdout.buffer.write(text.encode(errors="surrogatepass"))
 
 
-def write_table(rows: Sequence[Sequence[str]], right: int | None = None) -> None:
-    """Line up the cells, with those of one column to the right."""
+def write_table(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> None:
+    """Line up the cells, with those of some columns to the right."""
     cells = [[terminal.escaped(cell) for cell in row] for row in rows]
     widths = [max(map(terminal.width, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         gaps = [" " * (size - terminal.width(cell)) for cell, size in zip(row, widths, strict=True)]
         padded = [
-            gap + cell if index == right else cell + gap
+            gap + cell if index in right else cell + gap
             for index, (cell, gap) in enumerate(zip(row, gaps, strict=True))
         ]
         write("  ".join(padded).rstrip() + "\n")
@@ -81,14 +102,14 @@ def _cells(keys: Sequence[Any], convert: Callable[[object], str], quote: str) ->
     return map(convert, keys)
 
 
-def _show_csv(key_names: Sequence[str], parts: Iterable[Rows]) -> None:
-    results = [LABEL, *FIGURES]
+def _show_csv(key_names: Sequence[str], parts: Iterable[Rows], profile: list[str]) -> None:
+    results = [LABEL, *FIGURES, *profile]
     write(",".join(map(_csv_cell, [*headings(key_names, results), *results])) + "\n")
     for rows in parts:
         label = _csv_cell(rows.label or None).replace("%", "%%")
-        line = "%s," * len(key_names) + label + ",%d,%d,%d\n"
+        line = "%s," * len(key_names) + label + ",%d" * (len(results) - 1) + "\n"
         keys = [_cells(column, _csv_cell, "") for column in rows.keys]
-        fields = zip(*keys, *rows.rounded(), strict=True)
+        fields = zip(*keys, *rows.rounded(), *rows.profile.values(), strict=True)
         write("".join(map(line.__mod__, fields)))
 
 
@@ -108,11 +129,13 @@ def _show_json(key_names: Sequence[str], parts: Iterable[Rows]) -> None:
         line = (
             f'  {{"column": {literal(rows.label or None)}, '
             + (f'"group": {{{group}}}, ' if key_names else "")
-            + '"estimate": %d, "low": %d, "high": %d, "exact": %s}'
+            + '"estimate": %d, "low": %d, "high": %d, "exact": %s'
+            + "".join(f', "{name}": %d' for name in rows.profile)
+            + "}"
         )
         keys = [_cells(column, cell, '"') for column in rows.keys]
         exact = map(("false", "true").__getitem__, rows.exact)
-        fields = zip(*keys, *rows.rounded(), exact, strict=True)
+        fields = zip(*keys, *rows.rounded(), exact, *rows.profile.values(), strict=True)
         write(opening + ",\n".join(map(line.__mod__, fields)))
         opening = ",\n"
     write("[]\n" if opening == "[\n" else "\n]\n")

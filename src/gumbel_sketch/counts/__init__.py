@@ -10,10 +10,21 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 from gumbel_sketch import names, settings, storage
 from gumbel_sketch.counts import saved
 from gumbel_sketch.counts.table import Table
-from gumbel_sketch.errors import DataError, GroupLimitError, MergeError, SketchError, UsageError
+from gumbel_sketch.errors import (
+    DataError,
+    GroupLimitError,
+    MergeError,
+    RowError,
+    SketchError,
+    UsageError,
+)
 from gumbel_sketch.grouped import GroupedSketch, rows
+from gumbel_sketch.grouped.filters import Condition, Test
 from gumbel_sketch.grouped.keys import FIGURES, LABEL, SKETCH, Key
+from gumbel_sketch.grouped.listing import as_numbers
 from gumbel_sketch.grouped.table import GroupTable
+from gumbel_sketch.notes import Notes
+from gumbel_sketch.times.clock import Clock
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -77,7 +88,11 @@ class Counts:
         """The union, with columns and keys matched by name, at the smaller size."""
         if not isinstance(other, Counts):
             return NotImplemented
-        return self._copy().absorb(other)
+        result = self._copy().absorb(other)
+        if result.has_profile:
+            # The two may share rows, which a union cannot tell.
+            result.groups.row_counts = None
+        return result
 
     def _copy(self) -> Counts:
         return Counts(self.table.copy(), self.name, self.is_table)
@@ -137,7 +152,13 @@ class Counts:
         alike = {old: names.match(new, free, self.name) or new for old, new in theirs.items()}
         return ours, alike if len(set(alike.values())) == len(theirs) else theirs
 
-    def rollup(self, keys: Sequence[Key]) -> Counts:
+    def rollup(
+        self,
+        keys: Sequence[Key],
+        tz: str | None = None,
+        notes: Notes | None = None,
+        time_format: str | None = None,
+    ) -> Counts:
         """Keep only these keys, found by name and cut to their periods."""
         if not self.table.keys:
             if keys:
@@ -145,12 +166,43 @@ class Counts:
             return self
         kept = [names.find(key.name, self.key_names, self.name) for key in keys]
         periods = {name: key.period for name, key in zip(kept, keys, strict=True) if key.period}
+        clocks = {name: Clock(name, time_format) for name in periods}
         try:
-            return Counts(self.groups.rollup(kept, periods), self.name)
+            result = Counts(self.groups.rollup(kept, periods, tz, clocks), self.name)
         except ValueError as error:
             raise DataError(f"{self.name}: {error}") from None
+        for text in (text for clock in clocks.values() for text in clock.notes()):
+            (notes or Notes()).note(self.name, text)
+        return result
+
+    def where(
+        self, test: Test, tz: str | None, notes: Notes, time_format: str | None = None
+    ) -> Counts:
+        """Keep the groups whose keys pass. A time is taken in `tz`, or else in the key's zone."""
+        if not self.table.keys:
+            raise DataError(f"{self.name} has no groups, so there is no key for --where to test")
+        table = self.groups
+        field = self.key_names.index(names.find(test.column, self.key_names, self.name))
+        key, numbers = table.keys[field], table.index.all()
+        column = table.index.key(field, numbers)
+        condition = Condition(test, table.seed, tz or key.zone, time_format)
+        clock = Clock(key.name, None if key.period else time_format)
+        try:
+            outcomes = condition.outcomes(column, clock.read_alone)
+        except RowError as error:
+            raise DataError(f"{self.name}: cannot test {test.text!r}: {error}") from None
+        complaint, count = condition.complaint(column, outcomes)
+        for text in [*[complaint] * bool(count), *clock.notes()]:
+            notes.note(self.name, text, count)
+        pairs = zip(as_numbers(numbers), outcomes, strict=True)
+        chosen = as_numbers([group for group, outcome in pairs if outcome & condition.passing])
+        return Counts(table.selected(chosen.tobytes()), self.name)
 
     # Laying out
+
+    @property
+    def has_profile(self) -> bool:
+        return getattr(self.table, "row_counts", None) is not None
 
     def results(self, top: int | None = None) -> Iterator[rows.Rows]:
         parts = self.table.results()
@@ -163,12 +215,15 @@ class Counts:
         if self.table.keys:
             from gumbel_sketch.grouped import arrow
 
-            return pa.Table.from_batches(arrow.batches(self.groups, sketch))
-        figures = zip(*([row[0] for row in each[2:]] for each in self.results()), strict=True)
-        result: dict[str, Sequence[object]] = {
-            LABEL: self.columns,
-            **dict(zip(FIGURES, figures, strict=True)),
-        }
+            return pa.Table.from_batches(
+                arrow.batches(self.groups, sketch, profile=self.has_profile)
+            )
+        fields = [
+            {**dict(zip(FIGURES, each[2:5], strict=True)), **each.profile}
+            for each in self.results()
+        ]
+        result: dict[str, Sequence[object]] = {LABEL: self.columns}
+        result |= {name: [each[name][0] for each in fields] for name in fields[0]}
         if sketch:
             result[SKETCH] = [self.table.total(label).to_bytes() for label in self]
         return pa.table(result)
@@ -181,7 +236,7 @@ class Counts:
         )
 
     def _repr_html_(self) -> str:
-        return rows.as_html(repr(self), self.key_names, self.results())
+        return rows.as_html(repr(self), self.table.keys, self.results())
 
     # Saving and loading
 

@@ -8,7 +8,6 @@ from gumbel_sketch.errors import FormatError, UsageError
 from gumbel_sketch.grouped.table import GroupTable
 from gumbel_sketch.sketch import Sketch
 
-FORMAT_VERSION = _kernel.FORMAT_VERSION
 _PARQUET = b"PAR1"
 
 
@@ -43,6 +42,14 @@ def source_of(path: str, name: str) -> str | bytes:
             )
         is_file = magic == _PARQUET and path != "-" and os.path.isfile(path)
         return path if is_file else magic + file.read()
+
+
+def format_version(table: Table) -> int:
+    if not table.keys:
+        return _kernel.FORMAT_VERSION
+    from gumbel_sketch.grouped import parquet
+
+    return parquet.version_for(table.keys)
 
 
 def is_table(source: str | bytes) -> bool:

@@ -7,7 +7,9 @@ import pyarrow as pa
 
 from gumbel_sketch.counts import Counts, table
 from gumbel_sketch.engines._layout import LABEL, NO_GROUP_LIMIT, Layout, Result, blaming
+from gumbel_sketch.grouped.intake import Intake
 from gumbel_sketch.grouped.keys import Key
+from gumbel_sketch.notes import Notes
 
 # A call for each of a host's small batches would cost more than counting it, so they are pooled.
 POOLED_ROWS = 2**20
@@ -26,11 +28,12 @@ def counted(
     """Workers of a cluster pass `threads=1`, since their engine already keeps every core busy."""
     counts = blank(layout.keys, buckets, seed)
     labels = [str(position) for position in range(len(layout.values))]
+    intake = Intake(counts.groups, Notes())
     by = f" by {', '.join(map(repr, layout.keys))}" if layout.keys else ""
     for keys, columns in map(layout.split, parts):
         for label, name, values in zip(labels, layout.values, columns, strict=True):
             with blaming(f"column {name!r}{by}"):
-                counts.groups.update(keys, {label: values}, threads)
+                intake.update(keys, {label: values}, threads)
     counts.groups.finish(labels, threads)
     return counts
 

@@ -17,6 +17,8 @@ from gumbel_sketch.engines._layout import (
     Result,
     blaming,
 )
+from gumbel_sketch.grouped.intake import Intake
+from gumbel_sketch.notes import Notes
 from gumbel_sketch.values.columns import aligned, together
 from gumbel_sketch.values.containers import columns
 
@@ -28,7 +30,7 @@ def merged(layout: Layout, keys: Sequence[Any], sketches: Any, as_objects: bool 
     if keys:
         counts = _counting.blank(keys)
         with blaming(f"merging by {', '.join(map(repr, layout.keys))}"):
-            counts.groups.update(keys, {"": pa.nulls(len(sketches))}, 1)
+            Intake(counts.groups, Notes()).update(keys, {"": pa.nulls(len(sketches))}, 1)
         counts.groups.finish([""])
         distinct = _counting.key_columns(counts, counts.to_table(), as_objects)
         # Matching by hash applies the value rules, which no host's own comparison does.

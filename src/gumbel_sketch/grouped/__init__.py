@@ -7,16 +7,21 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self, TypeVar, overload
 
-from gumbel_sketch import _kernel, settings, storage
+from gumbel_sketch import _kernel, notes, settings, storage
 from gumbel_sketch.errors import MergeError, SketchError
 from gumbel_sketch.grouped import rows
+from gumbel_sketch.grouped.intake import Intake
 from gumbel_sketch.grouped.keys import Key, default_names, is_unnamed, key_sources
 from gumbel_sketch.grouped.table import GroupTable
 from gumbel_sketch.sketch import Sketch
+from gumbel_sketch.times import zones
+from gumbel_sketch.times.clock import Clock, check_format
 from gumbel_sketch.values.columns import object_keys
 from gumbel_sketch.values.rules import type_name
 
 if TYPE_CHECKING:
+    from datetime import tzinfo
+
     import pyarrow as pa
 
 T = TypeVar("T")
@@ -47,6 +52,8 @@ class GroupedSketch(_kernel.Adder):
         )
         self._table.column(_ONLY)
         self._lock = threading.Lock()
+        # What earlier calls have shown of how each key's times are written.
+        self._clocks: dict[str, Clock] = {}
 
     @classmethod
     def _of(cls, table: GroupTable) -> Self:
@@ -73,11 +80,14 @@ class GroupedSketch(_kernel.Adder):
         threads: int | None = None,
         *,
         cut: Mapping[str, str] | None = None,
+        tz: str | tzinfo | None = None,
+        time_format: str | None = None,
     ) -> None:
         """Add each value to the group of the key beside it.
 
         `keys` is one column, a table or dict of columns, a list of columns, or a list of tuples.
-        `cut` maps the names of date-time keys to "hour", "day", "week" or "month".
+        `cut` maps the names of date-time keys to a period, from "minute" to "year", which is cut
+        in the zone `tz`. `time_format` is a strptime pattern, or "s", "ms", "us", "ns" or "excel".
         """
         if isinstance(cut, str):
             raise TypeError(f"cut maps the names of keys to periods, as in {{'time': {cut!r}}}")
@@ -85,12 +95,18 @@ class GroupedSketch(_kernel.Adder):
         for name in cut or {}:
             if name not in sources:
                 raise ValueError(f"there is no key {name!r}; the keys are {', '.join(sources)}")
-        added = self._blank([Key.checked(name, (cut or {}).get(name)) for name in sources])
-        added.update(list(sources.values()), {_ONLY: values}, threads)
+        zone, found = zones.checked(tz), notes.Notes()
+        table = self._blank([Key.checked(name, (cut or {}).get(name), zone) for name in sources])
+        intake = Intake(table, found, (), zone, check_format(time_format), earlier=self._clocks)
+        intake.update(list(sources.values()), {_ONLY: values}, threads)
+        added = intake.finish()
         added.finish([_ONLY], threads)
+        # First, so that an update changes nothing where warnings are errors.
+        notes.warn(found.lines())
         # Empty keys with no names may not show how many columns they would have had.
         if len(added) or (not self._table.keys and not is_unnamed(added.keys)):
             self._merge(added, is_spare=True)
+        self._clocks = intake.clocks
 
     def _blank(self, keys: Sequence[Key]) -> GroupTable:
         table = GroupTable(keys, self.buckets, self.seed, self._table.max_groups)
@@ -116,6 +132,10 @@ class GroupedSketch(_kernel.Adder):
         values = _kernel.hash_objects(iter([value]), 1, 0, self.seed)
         with self._lock:
             table, fields = self._table_for(key)
+            for field, cut in enumerate(table.keys):
+                earlier = self._clocks.get(cut.name)
+                clock = Clock(cut.name, earlier.format if earlier else None).continuing(earlier)
+                fields[field] = cut.cut(fields[field], self.seed, clock)
             table.add(fields, {_ONLY: values}, 0)
             self._table = table
             is_uncut = not any(key.period for key in table.keys)
@@ -151,19 +171,30 @@ class GroupedSketch(_kernel.Adder):
     def rollup(self) -> Sketch: ...
     @overload
     def rollup(
-        self, key: str | Sequence[str], /, *more: str, cut: Mapping[str, str] | None = None
+        self,
+        key: str | Sequence[str],
+        /,
+        *more: str,
+        cut: Mapping[str, str] | None = None,
+        tz: str | tzinfo | None = None,
     ) -> Self: ...
     def rollup(
-        self, *keys: str | Sequence[str], cut: Mapping[str, str] | None = None
+        self,
+        *keys: str | Sequence[str],
+        cut: Mapping[str, str] | None = None,
+        tz: str | tzinfo | None = None,
     ) -> Self | Sketch:
         """Keep only the named keys, as if the values had been counted by those.
 
-        `cut` is as in `update`. With no keys, this gives the one Sketch of all the values.
+        `cut` and `tz` are as in `update`. With no keys, this gives the Sketch of all values.
         """
         names = [name for key in keys for name in ([key] if isinstance(key, str) else key)]
         if not names and not cut:
             return self._table.total(_ONLY)
-        return self._of(self._table.rollup(names, cut or {}))
+        clocks = {name: Clock(name) for name in names}
+        table = self._table.rollup(names, cut or {}, zones.checked(tz), clocks)
+        notes.warn(note for clock in clocks.values() for note in clock.notes())
+        return self._of(table)
 
     def __len__(self) -> int:
         return len(self._table)
@@ -204,7 +235,7 @@ class GroupedSketch(_kernel.Adder):
                 )
             table, fields = self._table_for(key)
             for column, field in zip(table.keys, fields, strict=True):
-                if column.cut(field, self.seed).hashes() != field.hashes():
+                if not column.is_start(field, self.seed):
                     raise ValueError(f"the key {key!r} is not the start of a {column.period}")
             [group] = memoryview(table.index.numbers(table.admit(fields), 1)).cast("I")
             table.column(_ONLY).put(group, sketch.downsize(self.buckets))
@@ -329,7 +360,7 @@ class GroupedSketch(_kernel.Adder):
         return table.buckets, table.seed, keys, table.column(_ONLY).stored(numbers, table.seed)
 
     def _repr_html_(self) -> str:
-        return rows.as_html(repr(self), self.key_names, rows.of(self._table), labelled=False)
+        return rows.as_html(repr(self), self._table.keys, rows.of(self._table), labelled=False)
 
     def __repr__(self) -> str:
         keys = f" by {', '.join(map(str, self._table.keys))}" if self._table.keys else ""

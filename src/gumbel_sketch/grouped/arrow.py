@@ -8,7 +8,7 @@ import pyarrow as pa
 from gumbel_sketch import _kernel, settings
 from gumbel_sketch.errors import FormatError, MergeError
 from gumbel_sketch.grouped.key_arrays import KeyArray, binary_array, common_type
-from gumbel_sketch.grouped.keys import FIGURES, LABEL, SKETCH, headings
+from gumbel_sketch.grouped.keys import FIGURES, LABEL, PROFILE, SKETCH, headings
 from gumbel_sketch.grouped.listing import Listing
 from gumbel_sketch.grouped.table import GroupTable
 from gumbel_sketch.values.columns import aligned
@@ -24,10 +24,14 @@ def key_headings(listing: Listing, labelled: bool = True) -> list[str]:
 
 
 def batches(
-    listing: Listing, sketch: bool, labelled: bool = True, confidence: float = 0.95
+    listing: Listing,
+    sketch: bool,
+    labelled: bool = True,
+    confidence: float = 0.95,
+    profile: bool = False,
 ) -> Iterator[pa.RecordBatch]:
     """One for each part: the keys, perhaps the label, the figures, and perhaps the sketches."""
-    names = key_headings(listing, labelled)
+    names = headings(key_headings(listing, labelled), PROFILE if profile else ())
     types = [common_type(listing, field) for field in range(len(names))]
     for part in listing.parts():
         result = {}
@@ -44,6 +48,9 @@ def batches(
         for name, row in zip(FIGURES, part.figures(confidence), strict=True):
             data = pa.py_buffer(np.array(row, np.float64))
             result[name] = pa.Array.from_buffers(pa.float64(), len(row), [None, data])
+        result |= {
+            name: pa.array(row, pa.int64()) for name, row in part.profile().items() if profile
+        }
         if sketch:
             result[SKETCH] = binary_array(*part.sketches.stored(part.numbers, listing.seed))
         yield pa.RecordBatch.from_arrays(list(result.values()), list(result))

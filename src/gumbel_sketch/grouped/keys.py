@@ -5,49 +5,85 @@ import operator
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from gumbel_sketch._kernel import Column
-from gumbel_sketch.errors import MergeError
-from gumbel_sketch.settings import PERIODS
+from gumbel_sketch._kernel import Column, Times
+from gumbel_sketch.errors import DataError, MergeError, RowError
+from gumbel_sketch.settings import PERIODS, SECONDS_IN
+from gumbel_sketch.times import zones
+from gumbel_sketch.times.clock import Clock
 from gumbel_sketch.values.containers import is_table, named_columns
 from gumbel_sketch.values.rules import is_a
 
 LABEL, SKETCH = "column", "sketch"
 FIGURES = ("estimate", "low", "high")
+PROFILE = ("rows", "missing")
 
 
 class Key(NamedTuple):
     name: str
     period: str | None = None
+    # The zone in which it was cut, unless that is UTC.
+    zone: str | None = None
 
     @classmethod
-    def checked(cls, name: str, period: str | None) -> "Key":
+    def checked(cls, name: str, period: str | None, tz: str | None = None) -> "Key":
         if period is not None and period not in PERIODS:
             raise ValueError(f"a key can be cut to {', '.join(PERIODS)}, not to {period!r}")
-        return cls(name, period)
+        return cls(name, period, tz if period and tz != zones.UTC else None)
 
     @classmethod
-    def parse(cls, text: str) -> "Key":
+    def parse(cls, text: str, tz: str | None = None) -> "Key":
         """Split "time:day" into the column and the period."""
         name, _, period = text.rpartition(":")
-        return cls(name, period) if name and period in PERIODS else cls(text)
+        return cls.checked(name, period, tz) if name and period in PERIODS else cls(text)
 
     def __str__(self) -> str:
-        return f"{self.name}:{self.period}" if self.period else self.name
+        cut = f"{self.name}:{self.period}" if self.period else self.name
+        return f"{cut} in {self.zone}" if self.zone else cut
 
-    def coarser(self, period: str | None) -> "Key":
-        result = Key.checked(self.name, period or self.period)
+    @property
+    def purpose(self) -> str:
+        return f"cannot cut {self.name!r} to the {self.period}"
+
+    def coarser(self, period: str | None, tz: str | None) -> "Key":
+        """What is not given stays as it is."""
+        result = Key.checked(self.name, period or self.period, tz or self.zone)
         if self.period and result.period not in PERIODS[self.period]:
             raise MergeError(
                 f"{self.name!r} was cut to the {self.period}, which does not fit into one "
                 f"{period}; count the data again"
             )
+        if self.period and self.period not in SECONDS_IN and result.zone != self.zone:
+            raise MergeError(
+                f"{self.name!r} was cut to the {self.period} in {self.zone or zones.UTC}, and "
+                f"cannot move to {tz}; count the data again with --tz {tz}"
+            )
         return result
 
-    def cut(self, column: Column, seed: int) -> Column:
+    def starts(self, times: Times, seed: int) -> Column:
+        """The start of each time's period."""
+        assert self.period is not None
+        column = times.cut(self.period, zones.offsets(self.zone), seed)
+        column.format = f"tss:{self.zone or ''}" if self.period in SECONDS_IN else "tdD"
+        return column
+
+    def cut(self, column: Column, seed: int, clock: Clock | None = None) -> Column:
+        """For a column that is all there is."""
+        if not self.period:
+            return column
+        clock = clock or Clock(self.name)
         try:
-            return column.cut(self.period, seed) if self.period else column
-        except ValueError as error:
-            raise ValueError(f"cannot cut {self.name!r} to the {self.period}: {error}") from None
+            if (times := clock.read_alone(column)).has_unreadable:
+                raise clock.refusal(column, times)
+        except RowError as error:
+            raise DataError(f"{self.purpose}: {error}") from None
+        return self.starts(times, seed)
+
+    def is_start(self, column: Column, seed: int) -> bool:
+        """Whether every value is the start of its period."""
+        try:
+            return self.cut(column, seed).hashes() == column.hashes()
+        except DataError:
+            return False
 
 
 def headings(names: Sequence[Any], taken: Collection[str], ignore_case: bool = False) -> list[Any]:

@@ -1,6 +1,7 @@
 """Groups in the order in which they are shown and stored: by column, and then by key."""
 
 import array
+import operator
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
@@ -16,6 +17,14 @@ class Part(NamedTuple):
     sketches: _kernel.Sketches
     buckets: int
     numbers: memoryview
+    row_counts: _kernel.Sketches | None = None
+
+    def profile(self) -> dict[str, list[int]]:
+        """Each group's rows and missing values, if those were counted."""
+        if self.row_counts is None:
+            return {}
+        rows, filled = self.row_counts.filled(self.numbers), self.sketches.filled(self.numbers)
+        return {"rows": rows, "missing": list(map(operator.sub, rows, filled))}
 
     def figures(self, confidence: float = 0.95) -> list[list[float]]:
         """The estimates, the lower bounds and the upper bounds."""

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -15,18 +15,25 @@ from gumbel_sketch.grouped import arrow
 from gumbel_sketch.grouped.keys import FIGURES, LABEL, Key
 from gumbel_sketch.grouped.listing import Listing
 from gumbel_sketch.grouped.table import GroupTable
+from gumbel_sketch.times import zones
 
 METADATA_KEY = b"gumbel_sketch"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_FIRST_PERIODS = (None, "hour", "day", "week", "month")
 _ROW_GROUP_BYTES = 2**23
 _BATCH_ROWS = 8192
 _READ_ERRORS = (pa.ArrowException, OSError, UnicodeError)
 
 
+def version_for(keys: Sequence[Key]) -> int:
+    """The oldest that will do. A reader of version 1 would take a zone's days for UTC's."""
+    return 2 if any(key.zone or key.period not in _FIRST_PERIODS for key in keys) else 1
+
+
 def write(file: BinaryIO, listing: Listing) -> None:
     names = arrow.key_headings(listing)
     description = {
-        "format_version": FORMAT_VERSION,
+        "format_version": version_for(listing.keys),
         "buckets": listing.buckets,
         "seed": listing.seed,
         "columns": listing.labels,
@@ -35,6 +42,7 @@ def write(file: BinaryIO, listing: Listing) -> None:
                 "name": key.name,
                 "stored_as": name,
                 "period": key.period,
+                **({"zone": key.zone} if key.zone else {}),
                 "formats": sorted(formats - {"n"}),
             }
             for key, name, formats in zip(listing.keys, names, listing.formats, strict=True)
@@ -83,7 +91,10 @@ def _read(file: pq.ParquetFile, max_groups: int, with_rows: bool) -> GroupTable:
         raise FormatError("this Parquet table has no binary column named 'sketch'")
     try:
         description = _description(file.schema_arrow)
-        keys = [Key.checked(key["name"], key["period"]) for key in description["keys"]]
+        keys = [
+            Key.checked(key["name"], key["period"], zones.checked(key.get("zone")))
+            for key in description["keys"]
+        ]
         formats = [set(key["formats"]) for key in description["keys"]]
         names = [key["stored_as"] for key in description["keys"]]
         stated = (

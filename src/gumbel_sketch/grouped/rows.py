@@ -5,10 +5,14 @@ import heapq
 import itertools
 import math
 import operator
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import struct
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from gumbel_sketch.grouped.keys import Key
 from gumbel_sketch.grouped.listing import Listing, Part
+from gumbel_sketch.settings import SECONDS_IN
+from gumbel_sketch.times import zones
 
 _TEXTS, _INTEGERS = {"u", "U", "vu"}, {*"csilCSI", ""}
 _PREVIEW_ROWS = 10
@@ -22,6 +26,8 @@ class Rows(NamedTuple):
     estimates: Sequence[float]
     lows: Sequence[float]
     highs: Sequence[float]
+    # Under --rows, the lists of "rows" and "missing".
+    profile: Mapping[str, Sequence[int]] = {}
 
     def rounded(self) -> list[list[int]]:
         """Whole numbers, with the bounds moved outwards."""
@@ -40,17 +46,20 @@ def of(listing: Listing) -> Iterator[Rows]:
     readers = [key_reader(listing, field) for field in range(len(listing.keys))]
     for part in listing.parts():
         if len(part.numbers):
-            yield Rows(part.label, [read(part) for read in readers], *part.figures())
+            estimates, lows, highs = part.figures()
+            keys = [read(part) for read in readers]
+            yield Rows(part.label, keys, estimates, lows, highs, part.profile())
 
 
 def largest(parts: Iterable[Rows], count: int) -> Iterator[Rows]:
     """Each column's largest groups; among equals, those first in order."""
     for label, own in itertools.groupby(parts, operator.attrgetter("label")):
-        groups = (row for rows in own for row in zip(*rows[2:], *rows.keys, strict=True))
-        estimates, lows, highs, *keys = zip(
-            *heapq.nlargest(count, groups, operator.itemgetter(0)), strict=True
-        )
-        yield Rows(label, keys, estimates, lows, highs)
+        groups = ((size, rows, row) for rows in own for row, size in enumerate(rows.estimates))
+        for _, rows, row in heapq.nlargest(count, groups, operator.itemgetter(0)):
+            keys = [[field[row]] for field in rows.keys]
+            figures = [[field[row]] for field in rows[2:5]]
+            profile = {name: [field[row]] for name, field in rows.profile.items()}
+            yield Rows(label, keys, figures[0], figures[1], figures[2], profile)
 
 
 def each_group(table: Listing) -> Iterator[tuple[Any, int]]:
@@ -77,8 +86,21 @@ def key_reader(listing: Listing, field: int) -> Callable[[Part], list[Any]]:
         with contextlib.suppress(TypeError, ValueError):
             return [text and date.fromisoformat(text) for text in plain(part)]
 
+    def instants(part: Part) -> Any:
+        from datetime import UTC, datetime, timedelta
+
+        zone = listing.keys[field].zone
+        start = datetime(1970, 1, 1, tzinfo=UTC if zone else None)
+        data = part.key_index.encoded_keys(field, part.numbers)[1]
+        # A missing key is shorter than the others, and so fails to unpack.
+        with contextlib.suppress(struct.error, OverflowError):
+            times = [start + timedelta(seconds=s) for (s,) in struct.iter_unpack("<xq8x", data)]
+            return [time.astimezone(zones.by_name(zone)) for time in times] if zone else times
+
     is_plain = formats <= _TEXTS or formats <= _INTEGERS
     read = plain if is_plain else dates if formats == {"tdD"} else None
+    if (key := listing.keys[field]).period in SECONDS_IN and formats == {f"tss:{key.zone or ''}"}:
+        read = instants
     if read and all(read(part) is not None for part in listing.key_parts()):
         return read
     from gumbel_sketch.grouped.key_arrays import KeyArray, common_type
@@ -100,21 +122,40 @@ def in_words(estimate: float, low: float, high: float) -> str:
     return f"{round(estimate):,} ({doubt})"
 
 
+def for_people(value: object, key: Key) -> str:
+    """An hour shows its offset even in UTC, so that nobody takes it for local time."""
+    if value is None:
+        return "(missing)"
+    is_bare = key.period in SECONDS_IN and getattr(value, "tzinfo", None) is None
+    return as_text(value) + "+00:00" * is_bare
+
+
 def as_cells(
-    names: Sequence[str], parts: Iterable[Rows], labelled: bool = True
+    keys: Sequence[Key], parts: Iterable[Rows], labelled: bool = True
 ) -> Iterator[list[str]]:
     """A table for people to read, with its headings first."""
-    yield [*names, *["column"] * labelled, "distinct", "95% interval"]
-    for rows in parts:
-        for *key, count, low, high, is_exact in zip(
-            *rows.keys, *rows.rounded(), rows.exact, strict=True
+    first = list(itertools.islice(parts := iter(parts), 1))
+    profile = [name for rows in first for name in rows.profile]
+    yield [
+        *(key.name for key in keys),
+        *["column"] * labelled,
+        "distinct",
+        "95% interval",
+        *profile,
+    ]
+    for rows in itertools.chain(first, parts):
+        for row, (count, low, high, is_exact) in enumerate(
+            zip(*rows.rounded(), rows.exact, strict=True)
         ):
-            shown = ["(missing)" if part is None else as_text(part) for part in key]
+            shown = [
+                for_people(field[row], key) for field, key in zip(rows.keys, keys, strict=True)
+            ]
             interval = "exact" if is_exact else f"{low:,} to {high:,}"
-            yield [*shown, *[rows.label or "-"] * labelled, f"{count:,}", interval]
+            more = [f"{field[row]:,}" for field in rows.profile.values()]
+            yield [*shown, *[rows.label or "-"] * labelled, f"{count:,}", interval, *more]
 
 
-def as_html(title: str, names: Sequence[str], parts: Iterable[Rows], labelled: bool = True) -> str:
+def as_html(title: str, keys: Sequence[Key], parts: Iterable[Rows], labelled: bool = True) -> str:
     import html
 
     def cell(text: str, tag: str) -> str:
@@ -122,7 +163,7 @@ def as_html(title: str, names: Sequence[str], parts: Iterable[Rows], labelled: b
         safe = html.escape(text.encode(errors="backslashreplace").decode())
         return f"<{tag}>{safe.replace('$', '<span>$</span>')}</{tag}>"
 
-    header, *body = itertools.islice(as_cells(names, parts, labelled), _PREVIEW_ROWS + 2)
+    header, *body = itertools.islice(as_cells(keys, parts, labelled), _PREVIEW_ROWS + 2)
     body[_PREVIEW_ROWS:] = [["…"] * len(header) for _ in body[_PREVIEW_ROWS:]]
     lines = [[cell(text, "th") for text in header], *([cell(t, "td") for t in row] for row in body)]
     table = "".join(f"<tr>{''.join(line)}</tr>" for line in lines)

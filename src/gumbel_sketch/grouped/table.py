@@ -11,11 +11,10 @@ from gumbel_sketch.grouped import rows
 from gumbel_sketch.grouped.keys import Key, is_unnamed
 from gumbel_sketch.grouped.listing import Part, as_numbers, part_size
 from gumbel_sketch.sketch import Sketch
-from gumbel_sketch.values.columns import PIECE, aligned
-from gumbel_sketch.values.containers import columns
+from gumbel_sketch.times import zones
+from gumbel_sketch.times.clock import Clock
 
-# Short enough that the hashes of a piece are still in cache when they reach their groups.
-_PIECE = 2**15
+_ANY_VALUE = _kernel.hashed_column(b"\1" * 8)
 
 
 class GroupTable:
@@ -32,6 +31,8 @@ class GroupTable:
         self.error: float | None = settings.standard_error(buckets)
         self.index = _kernel.KeyIndex(seed, len(keys), max_groups)
         self.columns: dict[str, _kernel.Sketches] = {}
+        # If rows are counted: a column that has a value in every one.
+        self.row_counts: _kernel.Sketches | None = None
 
     @classmethod
     def of_sketch(cls, sketch: Sketch) -> GroupTable:
@@ -53,26 +54,23 @@ class GroupTable:
             label, _kernel.Sketches(settings.log2(self.buckets))
         )
 
+    def blank(self) -> GroupTable:
+        table = GroupTable(self.keys, self.buckets, self.seed, self.max_groups)
+        table.row_counts = self.row_counts and _kernel.Sketches(settings.log2(self.buckets))
+        return table
+
+    def count_rows(self) -> None:
+        self.row_counts = _kernel.Sketches(settings.log2(self.buckets))
+
     def add(self, keys: Sequence[Column], values: Mapping[str, Column], worker: int) -> None:
-        """Several threads may call this at once, each as a worker of its own."""
+        """The keys are already cut. Several threads may call this, each as a worker of its own."""
         targets = [(self.column(label), column) for label, column in values.items()]
-        self.index.add(self.admit(keys), targets, worker)
+        if self.row_counts and targets:
+            targets.append((self.row_counts, _ANY_VALUE.repeat(len(targets[0][1]))))
+        self.index.add(self.admit(keys), targets, worker, self.row_counts is not None)
 
-    def update(
-        self, keys: Sequence[object], values: Mapping[str, object], threads: int | None
-    ) -> None:
-        """Add whole containers, which must all be of one length."""
-        streams = [columns(source, self.seed, as_keys=True) for source in keys]
-        streams += [columns(source, self.seed) for source in values.values()]
-
-        def add(piece: list[Column], worker: int) -> None:
-            self.add(piece[: len(keys)], dict(zip(values, piece[len(keys) :], strict=True)), worker)
-
-        workers.run(aligned(streams, _PIECE if keys else PIECE), add, workers.thread_count(threads))
-
-    def admit(self, fields: Sequence[Column]) -> list[Column]:
-        """Cut key columns to their periods, and note their formats."""
-        fields = [key.cut(field, self.seed) for key, field in zip(self.keys, fields, strict=True)]
+    def admit(self, fields: Sequence[Column]) -> Sequence[Column]:
+        """Note the formats of key columns."""
         for formats, field in zip(self.formats, fields, strict=True):
             formats.add(field.format)
         return fields
@@ -112,7 +110,9 @@ class GroupTable:
     def _in_parts(self, label: str, sketches: _kernel.Sketches, groups: bytes) -> Iterator[Part]:
         numbers, step = as_numbers(groups), part_size(self.buckets)
         for at in range(0, len(numbers) or 1, step):
-            yield Part(label, self.index, sketches, self.buckets, numbers[at : at + step])
+            yield Part(
+                label, self.index, sketches, self.buckets, numbers[at : at + step], self.row_counts
+            )
 
     def results(self) -> Iterator[rows.Rows]:
         return rows.of(self)
@@ -135,6 +135,7 @@ class GroupTable:
         is_whole = is_spare and len(as_numbers(numbers)) == len(self)
         result = self if is_whole else self._with([label], numbers)
         result.rename({label: ""})
+        result.row_counts = None
         return result
 
     def _with(
@@ -142,8 +143,13 @@ class GroupTable:
     ) -> GroupTable:
         result = GroupTable(self.keys, buckets or self.buckets, self.seed, self.max_groups)
         result.formats = [set(formats) for formats in self.formats]
+        if self.row_counts:
+            result.count_rows()
         result._absorb(self.fields(numbers), self, labels, numbers)
         return result
+
+    def selected(self, numbers: bytes) -> GroupTable:
+        return self._with(self.labels, numbers)
 
     def fields(self, numbers: bytes | memoryview) -> list[Column]:
         """The key columns of these groups."""
@@ -156,9 +162,19 @@ class GroupTable:
         own = self.index.numbers(fields, len(as_numbers(numbers)))
         for label in labels:
             self.column(label).absorb(own, source.columns[label], numbers)
+        if self.row_counts and source.row_counts:
+            self.row_counts.absorb(own, source.row_counts, numbers)
+        else:
+            self.row_counts = None
 
-    def rollup(self, names: Sequence[str], periods: Mapping[str, str]) -> GroupTable:
-        """Keep the named keys, in that order, with some of them cut to a longer period."""
+    def rollup(
+        self,
+        names: Sequence[str],
+        periods: Mapping[str, str],
+        tz: str | None = None,
+        clocks: Mapping[str, Clock] | None = None,
+    ) -> GroupTable:
+        """Keep the named keys, in that order, cut to a longer period or in another zone."""
         known = [key.name for key in self.keys]
         for name in [*names, *periods]:
             if name not in known:
@@ -166,12 +182,25 @@ class GroupTable:
             if names.count(name) != 1:
                 raise ValueError(f"name the key {name!r} once among those to keep")
         kept = [known.index(name) for name in names]
-        keys = [self.keys[field].coarser(periods.get(known[field])) for field in kept]
+        keys = [self.keys[field].coarser(periods.get(known[field]), tz) for field in kept]
         result = GroupTable(keys, self.buckets, self.seed, self.max_groups)
-        result.formats = [set() if known[f] in periods else set(self.formats[f]) for f in kept]
         numbers = self.index.all()
-        fields = result.admit([self.index.key(field, numbers) for field in kept])
-        result._absorb(fields, self, self.labels, numbers)
+        fields = []
+        for field, key, formats in zip(kept, keys, result.formats, strict=True):
+            old, column = self.keys[field], self.index.key(field, numbers)
+            if key == old:
+                formats |= self.formats[field]
+            elif old.period and not old._replace(zone=key.zone).is_start(column, self.seed):
+                raise MergeError(
+                    f"{old.name!r} was cut to {old.period}s of {old.zone or zones.UTC}, which "
+                    f"are not whole {old.period}s in {tz}; count the data again with --tz {tz}"
+                )
+            else:
+                column = key.cut(
+                    column, self.seed, None if old.period else (clocks or {}).get(key.name)
+                )
+            fields.append(column)
+        result._absorb(result.admit(fields), self, self.labels, numbers)
         result.finish(self.labels)
         return result
 
@@ -182,14 +211,14 @@ class GroupTable:
         """
         settings.expect_same_seed(self.seed, other.seed)
         other = self._in_own_order(other)
-        periods = [self._common_period(other, field) for field in range(len(self.keys))]
+        cuts = [self._common_cut(other, field) for field in range(len(self.keys))]
         result = self.copy(other.buckets) if other.buckets < self.buckets else self
         numbers = other.index.all()
         fields = other.fields(numbers)
         result.index.expect_room_for(fields, len(as_numbers(numbers)))
         result._absorb(fields, other, other.labels, numbers)
         named = other.keys if is_unnamed(self.keys) else self.keys
-        result.keys = [Key(key.name, period) for key, period in zip(named, periods, strict=True)]
+        result.keys = [cut._replace(name=key.name) for key, cut in zip(named, cuts, strict=True)]
         result.formats = list(map(set.union, self.formats, other.formats))
         return result
 
@@ -205,19 +234,18 @@ class GroupTable:
             )
         return other.rollup(own, {})
 
-    def _common_period(self, other: GroupTable, field: int) -> str | None:
+    def _common_cut(self, other: GroupTable, field: int) -> Key:
         own, theirs = self.keys[field], other.keys[field]
-        if own.period == theirs.period:
-            return own.period
+        if own[1:] == theirs[1:]:
+            return own
         # A column of dates needs no cut to meet timestamps that were cut to the day.
         cut, uncut = (own, other) if theirs.period is None else (theirs, self)
-        if uncut.keys[field].period is None and uncut._is_cut(field, cut):
-            return cut.period
+        column = uncut.index.key(field, uncut.index.all())
+        if uncut.keys[field].period is None and cut.is_start(column, self.seed):
+            return cut
+        if own.period == theirs.period:
+            raise MergeError(
+                f"one table was cut in {own.zone or zones.UTC} and the other in "
+                f"{theirs.zone or zones.UTC}; give both the same --tz"
+            )
         raise MergeError(f"one table is grouped by {own} and the other by {theirs}")
-
-    def _is_cut(self, field: int, key: Key) -> bool:
-        column = self.index.key(field, self.index.all())
-        try:
-            return key.cut(column, self.seed).hashes() == column.hashes()
-        except ValueError:
-            return False

@@ -44,8 +44,11 @@ class PaperTable:
     def rename(self, labels: Mapping[str, str]) -> None:
         self.columns = {new: self.columns[old] for old, new in labels.items()}
 
+    def blank(self) -> PaperTable:
+        return PaperTable(self._like, self.algorithm)
+
     def copy(self) -> PaperTable:
-        return PaperTable(self._like, self.algorithm).merged(self)
+        return self.blank().merged(self)
 
     def merged(self, other: PaperTable) -> PaperTable:
         for label, sketch in other.columns.items():

@@ -1,47 +1,36 @@
 """What every reader is given, and what it gives back."""
 
 import abc
-import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from gumbel_sketch._kernel import Column
+from gumbel_sketch.notes import Notes
 from gumbel_sketch.readers.options import Options
 
 MAX_RECORD_BYTES = 64 * 2**20
 RECORD_LIMIT = f"the limit of {MAX_RECORD_BYTES // 2**20} MiB"
 
-# Columns of one length, by name.
-Batch = dict[str, Column]
+
+def _unknown(row: int) -> int | None:
+    return None
+
+
+class Batch(dict[str, Column]):
+    """Columns of one length, by name."""
+
+    line_of: Callable[[int], int | None] = staticmethod(_unknown)
+
+
 # A generator of batches, which any thread may run; or a list of them, to be counted at once.
 Job = Iterable[Batch]
 
 
-class Report:
-    """What the user should be told besides the count. Any thread may add to it."""
-
-    _MOST_OF_A_KIND = 3
-
+class Report(Notes):
     def __init__(self, advance: Callable[[int], None] = lambda size: None) -> None:
+        super().__init__()
         # Called with the number of bytes just taken from an input file.
         self.advance = advance
-        self._notes: dict[str, dict[str, int]] = {}
-        self._lock = threading.Lock()
-
-    def note(self, place: str, text: str, count: int = 0) -> None:
-        """Counts given for one place and text add up, and fill in the text's {rows}."""
-        with self._lock:
-            places = self._notes.setdefault(text, {})
-            places[place] = places.get(place, 0) + count
-
-    def lines(self) -> Iterator[str]:
-        for text, places in self._notes.items():
-            found = sorted(places.items())
-            if len(found) > self._MOST_OF_A_KIND:
-                found = [(f"{found[0][0]} and {len(found) - 1:,} more", sum(places.values()))]
-            for place, count in found:
-                rows = f"{count:,} row{'s' * (count != 1)}"
-                yield f"{place}: {text.replace('{rows}', rows) if count else text}"
 
 
 def unique_names(header: Iterable[str], place: str, report: Report) -> list[str]:
@@ -69,6 +58,9 @@ class Request(NamedTuple):
     report: Report
     # The names that the user asked for, which help to find a header.
     names: Sequence[str] = ()
+    threads: int = 1
+    # Whether rows from a pipe are to be counted as they arrive.
+    is_live: bool = False
 
 
 class Table(abc.ABC):
@@ -78,6 +70,10 @@ class Table(abc.ABC):
     is_open_ended = False
     # Whether an empty text is a missing value.
     blank_is_missing = False
+    # Texts that stand for a missing value in this format.
+    nulls: Sequence[str] = ()
+    # Whether its values are padded with spaces that are no part of them.
+    is_padded = False
     # Whether it is plain text, whose one column is its lines.
     is_lines = False
     # For such a table, once it has been read: the wanted columns that never did.

@@ -1,23 +1,27 @@
 """--trim, --ignore-case and --null, applied alike to the values of every format."""
 
-from gumbel_sketch import _kernel
 from gumbel_sketch._kernel import Column
+from gumbel_sketch.readers.base import Table
 from gumbel_sketch.readers.options import Options
+from gumbel_sketch.values.columns import hashes_of
+
+# Arrow formats of numbers and times, which hold no text to clean.
+_NO_TEXT = tuple("cCsSiIlLefgbnt")
 
 
 class Cleaner:
-    def __init__(self, options: Options, seed: int, blank_is_missing: bool) -> None:
-        self._options = options
+    def __init__(self, options: Options, seed: int, table: Table) -> None:
+        self._options = options._replace(trim=options.trim or table.is_padded)
         self._seed = seed
         # The command line's own bytes, in case they are not UTF-8.
-        nulls = [self._clean(null.encode(errors="surrogateescape")) for null in options.null]
-        nulls += [b""] if blank_is_missing and options.trim else []
-        hashes = _kernel.hash_objects(iter(nulls), len(nulls), 0, seed).hashes()
-        self._nulls = memoryview(hashes).cast("Q").tolist()
+        texts = [*options.null, *table.nulls]
+        nulls = [self._clean(null.encode(errors="surrogateescape")) for null in texts]
+        nulls += [b""] if table.blank_is_missing and self._options.trim else []
+        self._nulls = hashes_of(nulls, seed)
 
     def __call__(self, column: Column) -> Column:
         trim, ignore_case = self._options.trim, self._options.ignore_case
-        if trim or ignore_case:
+        if (trim or ignore_case) and not column.format.startswith(_NO_TEXT):
             column = column.cleaned(trim, ignore_case, self._clean, self._seed)
         return column.without(self._nulls) if self._nulls else column
 

@@ -4,14 +4,16 @@ import os
 import re
 import stat
 from collections.abc import Iterator
+from typing import IO
 
 from gumbel_sketch import _kernel
 from gumbel_sketch.errors import DataError
 from gumbel_sketch.readers.base import EmptyTable, Request, Table
 from gumbel_sketch.readers.sources import compression, paths
 from gumbel_sketch.readers.sources.source import Source
-from gumbel_sketch.readers.text import delimited
+from gumbel_sketch.readers.text import delimited, logs
 from gumbel_sketch.readers.text.encoding import Decoder
+from gumbel_sketch.readers.text.table import SAMPLE_BYTES
 
 _MOST_LAYERS = 4
 _BY_SUFFIX = {
@@ -50,7 +52,20 @@ def tables(item: paths.Input, request: Request) -> Iterator[Table]:
             return size
 
         is_regular = not is_stdin and stat.S_ISREG(os.fstat(file.fileno()).st_mode)
-        yield from _tables(Source(item.name, read_into, item.path if is_regular else None), request)
+        source = Source(item.name, read_into, item.path if is_regular else None)
+        if request.is_live and not is_regular:
+            _await_first_lines(file)
+            source.is_live = True
+        yield from _tables(source, request)
+
+
+def _await_first_lines(file: IO[bytes]) -> None:
+    """The format is judged from the lines that have arrived, so give a few of them time to."""
+    import select
+    import time
+
+    select.select([file], [], [])
+    time.sleep(0.2)
 
 
 def _tables(source: Source, request: Request, layers: int = 0) -> Iterator[Table]:
@@ -64,6 +79,8 @@ def _tables(source: Source, request: Request, layers: int = 0) -> Iterator[Table
     plain_name = re.sub(r"(\.(gz|gzip|zst|zstd|bz2|xz))+$", "", source.name.lower())
     suffix = os.path.splitext(plain_name)[1]
     format = request.options.format or content or _BY_SUFFIX.get(suffix)
+    # The libraries for the binary formats take a short read for the end.
+    source.is_live &= content is None
     if not head:
         yield EmptyTable(source.name)
     elif content == "zip":
@@ -90,7 +107,16 @@ def _text_table(source: Source, request: Request, format: str | None, suffix: st
     options = request.options
     decoder = Decoder(source, request)
     line = delimited.skip_lines(decoder, options.skip_lines or 0)
-    head = decoder.source.head(delimited.SAMPLE_BYTES)
+    head = decoder.source.head(SAMPLE_BYTES)
+    is_named = format is not None
+    if options.regex is not None:
+        return logs.RegexTable(decoder, request, line, options.regex)
+    if format == "log" or (not is_named and not options.raw and options.header is None):
+        is_asked = is_named or bool(request.names)
+        if logs.names_its_fields(head) and (is_asked or suffix != ".log"):
+            return logs.FieldsLog(decoder, request, line, head)
+        if is_named or (is_asked and not options.delimiter and logs.is_access_log(head)):
+            return logs.access_log(decoder, request, line)
     if options.raw:
         format = "lines"
     elif options.format is None:
@@ -104,7 +130,7 @@ def _text_table(source: Source, request: Request, format: str | None, suffix: st
                 "if it is text, give --encoding, --format or --raw"
             )
         is_csv = options.delimiter or options.header is not None
-        if not is_csv and _looks_like_json(head, is_named_table=format is not None):
+        if not is_csv and _looks_like_json(head, is_named_table=is_named):
             format = "json"
         elif format is None and (is_csv or request.names):
             format = "csv"
@@ -116,7 +142,7 @@ def _text_table(source: Source, request: Request, format: str | None, suffix: st
         return JsonTable(decoder, request, line)
     if options.format == "tsv" and not options.delimiter:
         request = request._replace(options=options._replace(delimiter="\t"))
-    return delimited.open_text(decoder, request, format, line)
+    return delimited.open_text(decoder, request, format, line, is_named)
 
 
 def _looks_like_json(head: bytes, is_named_table: bool) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gumbel_sketch.errors import UsageError
 
-FORMATS = ("lines", "csv", "tsv", "jsonl", "json", "parquet", "arrow", "excel")
+FORMATS = ("lines", "csv", "tsv", "jsonl", "json", "parquet", "arrow", "excel", "log")
 _CHARACTERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "bar": "|", "space": " "}
 
 
@@ -21,6 +21,7 @@ class Options(NamedTuple):
     header: bool | None = None
     skip_lines: int | None = None
     sheet: str | None = None
+    regex: str | None = None
     raw: bool = False
     trim: bool = False
     ignore_case: bool = False
@@ -46,6 +47,12 @@ class Options(NamedTuple):
             raise UsageError(
                 "--raw takes lines as they are, so it goes with no option that reads them"
             )
+        if result.regex is not None:
+            from gumbel_sketch.values.patterns import Extraction
+
+            Extraction(result.regex)
+            if result.delimiter or result.format not in (None, "lines", "log"):
+                raise UsageError("--regex splits lines itself, so it goes with no other format")
         if result.delimiter == ('"' if result.quote is None else result.quote):
             raise UsageError("the delimiter and the quote must differ")
         return result

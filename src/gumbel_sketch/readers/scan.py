@@ -1,20 +1,23 @@
 """Reads many files as one table, matching their columns by name."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from gumbel_sketch import names, workers
 from gumbel_sketch._kernel import Column
 from gumbel_sketch.errors import DataError, SketchError
+from gumbel_sketch.grouped.intake import Rows
 from gumbel_sketch.readers import detect
-from gumbel_sketch.readers.base import Job, Request, Table
+from gumbel_sketch.readers.base import Batch, Job, Request, Table
 from gumbel_sketch.readers.cleaning import Cleaner
 from gumbel_sketch.readers.mixed_types import TypeWatch
 from gumbel_sketch.readers.sources import paths
+from gumbel_sketch.readers.text.table import LINE_COLUMN
 from gumbel_sketch.values.columns import object_keys, together
 
-# Called with the keys, each counted column by its label, and the number of the calling worker.
-Sink = Callable[[list[Column], dict[str, Column], int], None]
+# Called with some rows, and the number of the calling worker.
+Sink = Callable[[Rows, int], None]
 
 
 class _Plan(NamedTuple):
@@ -22,6 +25,7 @@ class _Plan(NamedTuple):
 
     table: Table
     keys: list[str]
+    tested: list[str]
     # From the table's name for a column to its label.
     labels: dict[str, str]
     counted: list[str] | None
@@ -37,12 +41,14 @@ class Scan:
         request: Request,
         columns: Sequence[str],
         keys: Sequence[str],
+        tested: Sequence[str],
         as_rows: bool,
         watch: TypeWatch | None = None,
     ) -> None:
         self._request = request
         self._columns = list(dict.fromkeys(columns))
         self._keys = list(keys)
+        self._tested = list(tested)
         self._as_rows = as_rows
         self._is_every_column = not columns
         # From what was asked for to its label; a number gives way to the first file's name for it.
@@ -56,6 +62,15 @@ class Scan:
         self.watch = watch
 
     @property
+    def is_live(self) -> bool:
+        return self._request.is_live
+
+    @property
+    def has_columns(self) -> bool:
+        """Whether any file so far was other than empty."""
+        return bool(self._asked or self._labels)
+
+    @property
     def key_labels(self) -> list[str]:
         return [self._asked.get(key, key) for key in self._keys]
 
@@ -65,7 +80,7 @@ class Scan:
         labels = [self._asked.get(name, name) for name in self._columns] or list(self._labels)
         return ["+".join(labels)] if self._as_rows else list(dict.fromkeys(labels)) or [""]
 
-    def run(self, inputs: Sequence[paths.Input], sink: Sink, threads: int) -> None:
+    def run(self, inputs: Sequence[paths.Input], sink: Sink) -> None:
         def shared_jobs() -> Iterator[tuple[_Plan, Job]]:
             for plan, job in self._jobs(inputs):
                 if isinstance(job, list):
@@ -73,7 +88,11 @@ class Scan:
                 else:
                     yield plan, job
 
-        workers.run(shared_jobs(), lambda job, worker: self._count(*job, sink, worker), threads)
+        workers.run(
+            shared_jobs(),
+            lambda job, worker: self._count(*job, sink, worker),
+            self._request.threads,
+        )
         for asked, tables in self._absent.items():
             if len(tables) == self._filled_tables:
                 raise names.no_such_column(asked, tables[0].columns, tables[0].name, tables[0].hint)
@@ -83,7 +102,11 @@ class Scan:
     def _jobs(self, inputs: Sequence[paths.Input]) -> Iterator[tuple[_Plan, Job]]:
         for item in inputs:
             given = set(map(names.folded, paths.partitions(item.path)))
-            asked = [n for n in [*self._columns, *self._keys] if names.folded(n) not in given]
+            # A test of "line" does not make plain text a table.
+            tested = [name for name in self._tested if name != LINE_COLUMN]
+            asked = [
+                n for n in [*self._columns, *self._keys, *tested] if names.folded(n) not in given
+            ]
             for table in detect.tables(item, self._request._replace(names=asked)):
                 if self.watch is None and (len(inputs) > 1 or table.name != item.name):
                     self.watch = TypeWatch()
@@ -91,7 +114,7 @@ class Scan:
                     continue
                 known = set(self._labels)
                 plan = self._plan(table, item.was_found or len(inputs) > 1)
-                needed = dict.fromkeys([*plan.keys, *plan.labels])
+                needed = dict.fromkeys([*plan.keys, *plan.tested, *plan.labels])
                 wanted = [name for name in needed if name not in plan.constants]
                 # Some column must be read, if only to learn how many rows there are.
                 wanted = wanted or table.columns[:1]
@@ -115,20 +138,23 @@ class Scan:
             if names.folded(name) not in own
         }
         keys = [self._find(key, table, constants) for key in self._keys]
+        tested = [self._find(name, table, constants) for name in self._tested]
         listed = [*table.columns, *(constants if lists_partitions and not table.is_lines else ())]
         others = [name for name in listed if name not in keys]
         if self._as_rows and self._is_every_column:
             self._take_all_as_row(table, others)
-        clean = Cleaner(self._request.options, seed, table.blank_is_missing)
+        clean = Cleaner(self._request.options, seed, table)
         if self._columns:
             found = [self._find(name, table, constants) for name in self._columns]
             labels = {n: self._asked[a] for n, a in zip(found, self._columns, strict=True)}
             if len(labels) < len(found):
                 raise DataError(f"in {table.name}, two of the -c options name the same column")
-            return _Plan(table, keys, labels, found, constants, clean)
+            return _Plan(table, keys, tested, labels, found, constants, clean)
         if not others and not table.is_open_ended:
             raise DataError(f"{table.name} has no column left to count; name one with -c")
-        plan = _Plan(table, keys, {}, None if table.is_open_ended else others, constants, clean)
+        plan = _Plan(
+            table, keys, tested, {}, None if table.is_open_ended else others, constants, clean
+        )
         for name in others:
             self._add_label(plan, name)
         return plan
@@ -174,17 +200,24 @@ class Scan:
                 continue
             rows = len(next(iter(batch.values())))
             batch |= {name: column.repeat(rows) for name, column in plan.constants.items()}
-            keys = [plan.clean(batch[name]) for name in plan.keys]
-            values = [(label, plan.clean(batch[name])) for name, label in plan.labels.items()]
+            used = {*plan.keys, *plan.tested, *plan.labels}
+            clean = {name: plan.clean(batch[name]) for name in used}
+            keys, tested = ([clean[name] for name in each] for each in (plan.keys, plan.tested))
+            values = {label: clean[name] for name, label in plan.labels.items()}
             if self.watch:
-                for label, column in [*zip(self.key_labels, keys, strict=True), *values]:
+                for label, column in [*zip(self.key_labels, keys, strict=True), *values.items()]:
                     self.watch.see(label, column, plan.table.name)
             if self._as_rows:
-                row = together([column for _, column in values], self._request.seed)
-                values = [(self.labels[0], row)]
+                values = {self.labels[0]: together([*values.values()], self._request.seed)}
+            locate = functools.partial(_place, plan.table, batch)
             try:
-                sink(keys, dict(values), worker)
+                sink(Rows(keys, values, tested, plan.table.name, locate), worker)
             except SketchError:
                 raise
             except (ValueError, TypeError) as error:
                 raise DataError(f"{plan.table.name}: {error}") from None
+
+
+def _place(table: Table, batch: Batch, row: int) -> str:
+    line = batch.line_of(row)
+    return f"{table.name}, line {line:,}" if line else table.name

@@ -6,8 +6,9 @@ from typing import IO, Any
 
 from gumbel_sketch import names
 from gumbel_sketch.errors import DataError
-from gumbel_sketch.readers.base import EmptyTable, Job, Request, Table, unique_names
+from gumbel_sketch.readers.base import Batch, EmptyTable, Job, Request, Table, unique_names
 from gumbel_sketch.readers.text import delimited, header
+from gumbel_sketch.readers.text.table import note_marker, unlisted_markers
 from gumbel_sketch.values.columns import object_keys
 
 _BATCH_ROWS = 2**14
@@ -91,7 +92,7 @@ class ExcelTable(Table):
         super().__init__(name, unique_names(given, name, request.report))
 
     def jobs(self, wanted: Sequence[str], counted: Sequence[str] | None) -> Iterator[Job]:
-        markers = delimited.unlisted_markers(self._request)
+        markers = unlisted_markers(self._request)
         for index in map(self.columns.index, wanted):
             # calamine gives a date for a timestamp at midnight.
             if any(type(row[index]) is dt.datetime for row in self._rows):
@@ -100,12 +101,12 @@ class ExcelTable(Table):
                         row[index] = dt.datetime.combine(row[index], dt.time())
         for start in range(0, len(self._rows), _BATCH_ROWS):
             rows = self._rows[start : start + _BATCH_ROWS]
-            batch = {}
+            batch = Batch()
             for name in wanted:
                 index = self.columns.index(name)
                 cells = [None if row[index] == "" else row[index] for row in rows]
                 batch[name] = object_keys(cells, self._request.seed)
                 if counted is None or name in counted:
                     for marker in sorted(set(markers).intersection(cells)):
-                        delimited.note_marker(self._request, self.name, name, marker)
+                        note_marker(self._request, self.name, name, marker)
             yield [batch]

@@ -1,9 +1,11 @@
 """Kernel columns: making them from objects, and reading several side by side."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 from gumbel_sketch import _kernel
 from gumbel_sketch._kernel import Column
+from gumbel_sketch.values.rules import Kind
 
 # Short enough that Ctrl-C is felt at once, and that threads share the work evenly.
 PIECE = 2**18
@@ -48,8 +50,31 @@ def object_keys(objects: list[object], seed: int, position: int = 0) -> Column:
     column = _kernel.encode_objects(iter(objects), len(objects), position, seed)
     names = {kind.__name__ for kind in set(map(type, objects))} - {"NoneType", "NAType", "NaTType"}
     is_timestamps = names == {"datetime"}
+    if names & {"datetime", "Timestamp"} and any(map(_has_offset, objects)):
+        column.origin = "offset"
     if len(names) <= 1:
         column.format = _OBJECT_FORMATS.get(names.pop(), "") if names else "n"
     if is_timestamps and all(getattr(item, "tzinfo", item) for item in objects if item):
         column.format = "tsu:UTC"
     return column
+
+
+def _has_offset(item: Any) -> bool:
+    return bool(getattr(item, "tzinfo", None) and item.utcoffset())
+
+
+def hashes_of(objects: Sequence[object], seed: int) -> list[int]:
+    hashes = _kernel.hash_objects(iter(objects), len(objects), 0, seed).hashes()
+    return memoryview(hashes).cast("Q").tolist()
+
+
+def shown(column: Column, row: int) -> str:
+    """One value, for a message."""
+    kind, data = Kind((encoded := column.encoded(row))[0]), encoded[1:]
+    if kind in (Kind.INTEGER, Kind.LARGE_INTEGER):
+        return str(int.from_bytes(data, "little", signed=kind == Kind.INTEGER))
+    if kind == Kind.REAL:
+        return repr(memoryview(data).cast("d")[0])
+    if kind in (Kind.TEXT, Kind.DECIMAL):
+        return repr(data[:60].decode(errors="backslashreplace"))
+    return "a list or an object" if kind == Kind.ROW else f"a {kind.name.lower()}"

@@ -46,19 +46,35 @@ class ColumnarTable(Table, abc.ABC):
             ) from None
 
     def _batch(self, arrays: dict[int, pa.Array], wanted: Sequence[str]) -> Batch:
-        batch = {}
+        batch = Batch()
         for name in wanted:
             top, *steps = self._paths[name]
             array = arrays[top]
             for step in steps:
                 # Unlike field(), flatten() carries a null struct down to its fields.
                 array = array.flatten()[step]
-            schema, data = array.__arrow_c_array__()
+            frequency = self._frequency(top) if not steps else None
+            schema, data = (
+                getattr(array, "storage", array) if frequency else array
+            ).__arrow_c_array__()
             try:
                 batch[name] = _kernel.arrow_column(schema, data, self._request.seed)
             except TypeError as error:
                 raise DataError(f"{self.name}, column {name!r}: {error}") from None
+            batch[name].origin = f"period:{frequency}" if frequency else ""
         return batch
+
+    def _frequency(self, top: int) -> str | None:
+        """Of a column of pandas' periods. pyarrow knows their type only once pandas is loaded."""
+        field = self._schema.field(top)
+        if getattr(field.type, "extension_name", None) == "pandas.period":
+            return str(field.type.freq)
+        notes = field.metadata or {}
+        if notes.get(b"ARROW:extension:name") != b"pandas.period":
+            return None
+        import json
+
+        return str(json.loads(notes[b"ARROW:extension:metadata"])["freq"])
 
 
 def _paths(

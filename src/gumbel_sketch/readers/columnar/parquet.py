@@ -79,7 +79,7 @@ class ParquetTable(ColumnarTable):
             copies = _unzipped(self._by_pyarrow(number, chunks, others), others)
             sources |= dict(zip(others, copies, strict=True))
         for pieces in aligned(list(sources.values()), BATCH_ROWS):
-            yield dict(zip(sources, pieces, strict=True))
+            yield Batch(zip(sources, pieces, strict=True))
 
     def _by_pyarrow(self, number: int, chunks: list[Any], wanted: Sequence[str]) -> Iterator[Batch]:
         assert self._metadata is not None

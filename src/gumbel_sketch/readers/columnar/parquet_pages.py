@@ -60,14 +60,14 @@ def columns(file: pa.NativeFile, chunk: Any, is_nullable: bool, seed: int) -> It
             _expect(0 <= count <= _MOST_PAGE_ROWS)
             if header[1] == _DICTIONARY_PAGE:
                 _expect(dictionary is None and encoding in (_PLAIN, _PLAIN_DICTIONARY))
-                dictionary = _kernel.page_column(b"", values, count, None, seed)
+                dictionary = _kernel.page_column(b"", values, count, None, "u", seed)
                 continue
             is_indexed = encoding in (_PLAIN_DICTIONARY, _RLE_DICTIONARY) and dictionary is not None
             _expect((is_indexed or encoding == _PLAIN) and count <= rows)
             _expect(is_nullable == bool(levels))
             rows -= count
             yield _kernel.page_column(
-                levels, values, count, dictionary if is_indexed else None, seed
+                levels, values, count, dictionary if is_indexed else None, "u", seed
             )
     except (LookupError, TypeError, ValueError, OSError, RecursionError, pa.ArrowException):
         raise Declined from None

@@ -1,17 +1,15 @@
-"""Streams the records out of JSON Lines, a JSON array, or JSON values one after another."""
+"""JSON in plain Python. It reads the records that the kernel finds odd, and words every error."""
 
 import json
 import re
-from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
-from gumbel_sketch import _kernel
-from gumbel_sketch.errors import DataError
-from gumbel_sketch.readers.base import MAX_RECORD_BYTES, RECORD_LIMIT, Request
-from gumbel_sketch.readers.text import blocks
-from gumbel_sketch.readers.text.encoding import Decoder
+Record = dict[str, Any]
 
+# The column of records that are not objects.
+BARE_COLUMN = "value"
+ABSENT = object()
 MAX_DEPTH = 128
 _TOO_DEEP = f"it is nested deeper than the limit of {MAX_DEPTH}"
 _SPACE = re.compile(r"[ \t\r\n\ufeff]*")
@@ -59,46 +57,22 @@ def _check_depth(value: Any) -> None:
     raise ValueError(_TOO_DEEP)
 
 
-def _cause(error: ValueError) -> str:
+def cause(error: ValueError) -> str:
     return f"broken JSON: {error.msg if isinstance(error, json.JSONDecodeError) else error}"
 
 
-def line_records(decoder: Decoder, request: Request, line: int) -> Iterator[list[Any]]:
-    name = decoder.source.name
-    for block in blocks.blocks(decoder, _kernel.Dialect(), request, line):
-        # Unlike str.splitlines, this leaves alone the separators that JSON allows in a string.
-        lines = bytes(block.text).splitlines()
-        if (records := _plain_lines(lines)) is not None:
-            yield records
-            continue
-        records = []
-        for number, data in enumerate(lines, block.line):
-            if not (text := data.decode(errors="surrogateescape").strip(" \t\ufeff\x1a")):
-                continue
-            try:
-                record, end = parse(text)
-                records.append(record) if end == len(text) else records.extend(_several(text))
-            except ValueError as error:
-                if not request.options.skip_bad_rows:
-                    advice = "--skip-bad-rows passes over such lines"
-                    raise DataError(f"{name}, line {number:,}: {_cause(error)}; {advice}") from None
-                request.report.note(name, blocks.SKIPPED, 1)
-        yield records
+def whole(text: str) -> Any:
+    value, end = parse(text)
+    if end < len(text):
+        raise json.JSONDecodeError("text follows the value", text, end)
+    return value
 
 
-def _plain_lines(lines: list[bytes]) -> list[Any] | None:
-    """The records, with little Python work for each, if every line is one shallow value alone."""
-    if max(map(len, lines), default=0) > 2 * MAX_DEPTH and any(
-        line.count(b"[") + line.count(b"{") > MAX_DEPTH for line in lines
-    ):
-        return None
-    try:
-        texts = list(map(bytes.decode, filter(None, lines)))
-        parsed = list(map(_DECODER.raw_decode, texts))
-    except (ValueError, ArithmeticError):
-        return None
-    is_whole = [end for _, end in parsed] == list(map(len, texts))
-    return [record for record, _ in parsed] if is_whole else None
+def in_line(line: str) -> list[Any]:
+    if not (text := line.strip(" \t\ufeff\x1a")):
+        return []
+    record, end = parse(text)
+    return [record] if end == len(text) else _several(text)
 
 
 def _several(text: str) -> list[Any]:
@@ -118,87 +92,48 @@ def _skip_space(text: str, start: int) -> int:
     return found.end() if found else start
 
 
-class Document:
-    """JSON that is not bound to lines. An array at the top gives its elements."""
+def as_objects(records: list[Any]) -> list[Record]:
+    if set(map(type, records)) <= {dict}:
+        return records
+    return [r if isinstance(r, dict) else {BARE_COLUMN: r} for r in records if r is not None]
 
-    def __init__(self, decoder: Decoder, line: int) -> None:
-        self._decoder = decoder
-        self._text = ""
-        self._at = 0
-        self._line = line  # Of the start of _text.
-        self._has_ended = False
 
-    def records(self) -> Iterator[list[Any]]:
-        batch: list[Any] = []
-        text = self._text
-        for record in self._each_record():
-            batch.append(record)
-            if self._text is not text:
-                yield batch
-                batch, text = [], self._text
-        yield batch
+def find_paths(
+    record: Record, prefix: str, leaves: dict[str, None], branches: dict[str, None]
+) -> None:
+    for key, value in record.items():
+        if type(value) is dict:
+            branches[prefix + key] = None
+            find_paths(value, f"{prefix}{key}.", leaves, branches)
+        else:
+            leaves[prefix + key] = None
 
-    def _each_record(self) -> Iterator[Any]:
-        while mark := self._peek():
-            if mark != "[":
-                yield self._value()
-                continue
-            self._at += 1
-            is_first = True
-            while (mark := self._peek()) != "]":
-                if not mark or (mark != "," and not is_first):
-                    cause = "expected ',' or ']'" if mark else "the array is never closed"
-                    raise self._error(f"broken JSON: {cause}", self._at)
-                self._at += not is_first
-                is_first = False
-                self._peek()
-                yield self._value()
-            self._at += 1
 
-    def _peek(self) -> str:
-        """The next character that is not a space, or nothing at the end."""
-        while (at := _skip_space(self._text, self._at)) == len(self._text) and not self._has_ended:
-            self._at = at
-            self._read_more()
-        self._at = at
-        return self._text[at : at + 1]
+def field(record: Record, path: str, default: object = None) -> Any:
+    """A key may itself hold dots, so each dot is tried as a step."""
+    if path in record:
+        return record[path]
+    dot = -1
+    while (dot := path.find(".", dot + 1)) >= 0:
+        inner = record.get(path[:dot])
+        if type(inner) is dict and (found := field(inner, path[dot + 1 :], ABSENT)) is not ABSENT:
+            return found
+    return default
 
-    def _value(self) -> Any:
-        while True:
-            # Near the end of what has been read, a fault or a whole number may be only a cut.
-            safe = len(self._text) - 16
-            try:
-                value, end = parse(self._text, self._at)
-                if end < safe or self._has_ended:
-                    self._at = end
-                    return value
-            except json.JSONDecodeError as error:
-                if self._has_ended or (error.pos < safe and "Unterminated" not in error.msg):
-                    raise self._error(_cause(error), error.pos) from None
-            except ValueError as error:
-                raise self._error(_cause(error), self._at) from None
-            self._read_more()
 
-    def _read_more(self) -> None:
-        self._line = self._line_at(self._at)
-        self._text, self._at = self._text[self._at :], 0
-        if len(self._text) > MAX_RECORD_BYTES:
-            raise self._error(f"a record is longer than {RECORD_LIMIT}", 0)
-        source = self._decoder.source
-        size = max(blocks.BLOCK_BYTES, min(len(self._text), MAX_RECORD_BYTES - len(self._text)))
-        data = source.take(size)
-        # Finish the last character, which has up to three more bytes.
-        for _ in range(3):
-            data += (
-                source.take(1) if source.head(1) >= b"\x80" and source.head(1) < b"\xc0" else b""
-            )
-        self._has_ended = not data
-        if not data.isascii():
-            data = bytes(self._decoder.convert(memoryview(data), self._line_at(len(self._text))))
-        self._text += data.decode(errors="surrogateescape")
+def column(records: list[Record], path: str, keep_objects: bool) -> list[object]:
+    if "." in path:
+        values = [field(record, path) for record in records]
+    else:
+        values = [record.get(path) for record in records]
+    if set(map(type, values)).isdisjoint((dict, list)):
+        return values
+    # Where every field is counted, an object's own fields are columns already.
+    return [None if type(v) is dict and not keep_objects else _as_value(v) for v in values]
 
-    def _line_at(self, position: int) -> int:
-        return self._line + self._text.count("\n", 0, position)
 
-    def _error(self, cause: str, position: int) -> DataError:
-        return DataError(f"{self._decoder.source.name}, line {self._line_at(position):,}: {cause}")
+def _as_value(value: Any) -> object:
+    """The keys of an object have no order, so it counts as its (key, value) pairs, sorted."""
+    if type(value) is dict:
+        return [(key, _as_value(value[key])) for key in sorted(value)]
+    return [_as_value(item) for item in value] if type(value) is list else value

@@ -1,27 +1,25 @@
 """JSON records as a table, with dotted paths for nested fields."""
 
+import functools
+import io
 import itertools
 import json
+import operator
 from collections.abc import Iterator, Sequence
-from typing import Any
 
+from gumbel_sketch._kernel import Column
 from gumbel_sketch.errors import DataError
-from gumbel_sketch.readers.base import Job, Request, Table
-from gumbel_sketch.readers.json.records import Document, line_records
+from gumbel_sketch.readers.base import Batch, Job, Request, Table
+from gumbel_sketch.readers.json import records
+from gumbel_sketch.readers.json.scanning import Document, Field, Scan, Scanner
 from gumbel_sketch.readers.text.encoding import Decoder
 from gumbel_sketch.values.columns import object_keys
 
-Record = dict[str, Any]
-
-# The column of records that are not objects.
-BARE_COLUMN = "value"
 # Objects that use IDs as keys have no end of fields.
 MAX_FIELDS = 2000
-_ABSENT = object()
-_ONE_RECORD = (
-    "one JSON object, and so one record; if the rows lie within it, pass them on as an array "
-    "(jq .data, or orient='records' in pandas)"
-)
+# From the kernel's bits for the types of a field's values, if it has just one, to an Arrow format.
+_FORMATS = {0: "n", 1: "u", 4: "b", 8: "g"}
+_NESTED = 16
 
 
 class JsonTable(Table):
@@ -30,56 +28,125 @@ class JsonTable(Table):
     def __init__(self, decoder: Decoder, request: Request, line: int) -> None:
         super().__init__(decoder.source.name, [])
         self._seed = request.seed
-        if _is_line_by_line(decoder.source.head(2**16)):
-            parts = line_records(decoder, request, line)
+        self._scanner = scanner = Scanner(decoder, request)
+        document = Document(self.name, decoder.take, line)
+        # What comes before each path, if the rows lie in an array within an object.
+        self._prefix = ""
+        if (path := _array_above(decoder, request.names)) is not None:
+            self._prefix, self._scans = path + ".", document.scans_within(scanner, path)
+        elif _is_line_by_line(decoder.source.head(2**16)):
+            self._scans = scanner.lines(line)
         else:
-            parts = Document(decoder, line).records()
-        batches = filter(None, map(_as_objects, parts))
-        first = list(itertools.islice(batches, 1))
-        if first and len(first[0]) == 1:
-            first += itertools.islice(batches, 1)
-            if len(first) == 1 and any(type(v) in (list, dict) for v in first[0][0].values()):
-                self.hint = f". It is {_ONE_RECORD}"
-                request.report.note(self.name, f"this is {_ONE_RECORD}")
-        self._batches = itertools.chain(first, batches)
+            self._scans = document.scans(scanner)
+        self._samples: list[Scan] = []
+        self._take_sample(request)
+
+    def _take_sample(self, request: Request) -> None:
         leaves: dict[str, None] = {}
         branches: dict[str, None] = {}
-        for record in first[0][:1000] if first else []:
-            _find_paths(record, "", leaves, branches)
-        self.columns = [path for path in leaves if path not in branches]
-        self.branches = list(branches)
+        nested: list[str] = []
+        rows = 0
+        # A second record may be long in coming from a live pipe.
+        while rows < 2 - request.is_live and (scan := next(self._scans, None)):
+            self._samples.append(scan)
+            odd = self._odd(scan)
+            self._find_paths(scan, odd, leaves, branches)
+            rows += scan.rows + len(odd)
+            nested += [path for path, field in scan.fields.items() if field.types & _NESTED]
+            nested += [key for _, record in odd for key in record if type(record[key]) is list]
+        self.columns = [self._prefix + path for path in leaves if path not in branches]
+        self.branches = [self._prefix + path for path in branches]
+        if nested and not self._prefix:
+            example = f"-c {nested[0]}.NAME"
+            self.hint = f". To count the rows within an array, name only its fields: {example}"
+        if rows == 1 and (nested or branches) and not self._prefix and not request.is_live:
+            self.hint = (
+                self.hint or ". Rows within it must be in an array (orient='records' in pandas)"
+            )
+            request.report.note(self.name, f"this is one JSON object, and so one record{self.hint}")
+
+    def _odd(self, scan: Scan) -> list[tuple[int, records.Record]]:
+        found = self._scanner.odd_records(scan)
+        return [(at, each) for at, record in found for each in records.as_objects([record])]
+
+    def _find_paths(
+        self,
+        scan: Scan,
+        odd: list[tuple[int, records.Record]],
+        leaves: dict[str, None],
+        branches: dict[str, None],
+    ) -> None:
+        """Add the new ones, in the order in which the text has them."""
+        found = [(f.first_at, path) for path, f in scan.fields.items() if f.first_at is not None]
+        branches |= {path: None for path, field in scan.fields.items() if field.is_branch}
+        for at, record in odd:
+            own: dict[str, None] = {}
+            records.find_paths(record, "", own, branches)
+            found += [(at, path) for path in own if path not in leaves]
+        leaves |= {path: None for _, path in sorted(found, key=operator.itemgetter(0))}
 
     def jobs(self, wanted: Sequence[str], counted: Sequence[str] | None) -> Iterator[Job]:
-        leaves = dict.fromkeys(wanted)
+        leaves = dict.fromkeys(name.removeprefix(self._prefix) for name in wanted)
+        self._scanner.look_for(list(leaves), finds_all=counted is None)
         # A field is only reported once it has been seen, so that a misspelt one can be told.
         seen: set[str] = set()
         filled: set[str] = set()
         branches: dict[str, None] = {}
-        for records in self._batches:
+        samples, self._samples = self._samples, []
+        for scan in itertools.chain(*map(self._scanner.rescan, samples), self._scans):
+            odd = self._odd(scan)
             if counted is None:
-                for record in records:
-                    _find_paths(record, "", leaves, branches)
+                self._find_paths(scan, odd, leaves, branches)
                 if len(leaves) > MAX_FIELDS:
                     cause = (
                         f"there are more than {MAX_FIELDS:,} fields; name those to count with -c"
                     )
                     raise DataError(f"{self.name}: {cause}{self.hint}")
-            step = max(2**18 // max(len(leaves), 1), 1)
-            for start in range(0, len(records), step):
-                part = records[start : start + step]
-                batch = {}
-                for path in leaves:
-                    if path not in seen and any(
-                        _field(r, path, _ABSENT) is not _ABSENT for r in part
-                    ):
-                        seen.add(path)
-                    values = _column(part, path, keep_objects=counted is not None)
-                    batch[path] = object_keys(values, self._seed)
-                    if batch[path].format != "n":
-                        filled.add(path)
+            seen.update(
+                path for path, f in scan.fields.items() if f.first_at is not None or f.is_branch
+            )
+            seen.update(
+                path for path in leaves.keys() - seen for _, record in odd
+                if records.field(record, path, records.ABSENT) is not records.ABSENT
+            )  # fmt: skip
+            for columns in self._parts(scan, [record for _, record in odd], list(leaves), counted):
+                filled.update(path for path, column in columns.items() if column.format != "n")
+                batch = Batch({self._prefix + path: column for path, column in columns.items()})
+                batch.line_of = functools.partial(scan.block.line_of, [*batch.values()])
                 yield [batch]
-        self.absent = [path for path in wanted if path not in seen]
-        self.hollow = [path for path in branches if path not in filled]
+        self.absent = [name for name in wanted if name.removeprefix(self._prefix) not in seen]
+        self.hollow = [self._prefix + path for path in branches if path not in filled]
+
+    def _parts(
+        self, scan: Scan, odd: list[records.Record], paths: list[str], counted: Sequence[str] | None
+    ) -> Iterator[dict[str, Column]]:
+        if scan.rows:
+            yield {path: self._column(scan.fields.get(path), scan.rows) for path in paths}
+        step = max(2**18 // max(len(paths), 1), 1)
+        for start in range(0, len(odd), step):
+            part = odd[start : start + step]
+            yield {
+                p: object_keys(records.column(part, p, counted is not None), self._seed)
+                for p in paths
+            }
+
+    def _column(self, field: Field | None, rows: int) -> Column:
+        if field is None:
+            return object_keys([None], self._seed).repeat(rows)
+        field.column.format = _FORMATS.get(field.types, "")
+        return field.column
+
+
+def _array_above(decoder: Decoder, names: Sequence[str]) -> str | None:
+    """The array within the first object whose elements the names ask for, if there is one."""
+    for size in (2**16, 2**24) if names and all("." in name for name in names) else ():
+        head = io.BytesIO(decoder.source.head(size))
+        try:
+            return Document("", lambda size, line: head.read(size), 1).array_above(names)  # noqa: B023
+        except DataError:
+            # The object goes on beyond this much, or else reading it will show what is wrong.
+            continue
+    return None
 
 
 def _is_line_by_line(head: bytes) -> bool:
@@ -110,53 +177,3 @@ def is_json(head: bytes) -> bool:
         or (len(head) >= 2**16 and _parses(head[: head.rfind(b",")] + b"]"))
         or (b"," in first and _parses(first))
     )
-
-
-def _as_objects(records: list[Any]) -> list[Record]:
-    if set(map(type, records)) <= {dict}:
-        return records
-    return [r if isinstance(r, dict) else {BARE_COLUMN: r} for r in records if r is not None]
-
-
-def _find_paths(
-    record: Record, prefix: str, leaves: dict[str, None], branches: dict[str, None]
-) -> None:
-    for key, value in record.items():
-        if type(value) is dict:
-            branches[prefix + key] = None
-            _find_paths(value, f"{prefix}{key}.", leaves, branches)
-        else:
-            leaves[prefix + key] = None
-
-
-def _field(record: Record, path: str, default: object = None) -> Any:
-    """A key may itself hold dots, so each dot is tried as a step."""
-    if path in record:
-        return record[path]
-    dot = -1
-    while (dot := path.find(".", dot + 1)) >= 0:
-        inner = record.get(path[:dot])
-        if (
-            type(inner) is dict
-            and (found := _field(inner, path[dot + 1 :], _ABSENT)) is not _ABSENT
-        ):
-            return found
-    return default
-
-
-def _column(records: list[Record], path: str, keep_objects: bool) -> list[object]:
-    if "." in path:
-        values = [_field(record, path) for record in records]
-    else:
-        values = [record.get(path) for record in records]
-    if set(map(type, values)).isdisjoint((dict, list)):
-        return values
-    # Where every field is counted, an object's own fields are columns already.
-    return [None if type(v) is dict and not keep_objects else _as_value(v) for v in values]
-
-
-def _as_value(value: Any) -> object:
-    """The keys of an object have no order, so it counts as its (key, value) pairs, sorted."""
-    if type(value) is dict:
-        return [(key, _as_value(value[key])) for key in sorted(value)]
-    return [_as_value(item) for item in value] if type(value) is list else value

@@ -22,7 +22,11 @@ def decompressed(source: Source) -> Source | None:
     head = source.head(16)
     for method, signature in _SIGNATURES.items():
         if re.match(signature, head):
-            return Source(source.name, guarded(_opened(method, source), source.name, method))
+            return Source(
+                source.name,
+                guarded(_opened(method, source), source.name, method),
+                is_live=source.is_live,
+            )
     return None
 
 
@@ -42,9 +46,10 @@ def guarded(read_into: ReadInto, name: str, method: str) -> ReadInto:
 
 def _opened(method: str, source: Source) -> ReadInto:
     if method == "gzip":
-        import gzip
+        # ISA-L inflates some three times as fast as zlib.
+        from isal.igzip_lib import DECOMP_GZIP, IgzipDecompressor
 
-        return gzip.GzipFile(fileobj=source, mode="rb").readinto
+        return _members(source, lambda: IgzipDecompressor(DECOMP_GZIP))
     if method == "zstd":
         import pyarrow as pa
 

@@ -11,18 +11,25 @@ ReadInto = Callable[[memoryview], int | None]
 
 
 class Source(io.RawIOBase):
-    """Reads are short only at the end, whatever the stream beneath does."""
+    """Reads are short only at the end, unless it `is_live`: then they give what has arrived."""
 
-    def __init__(self, name: str, read_into: ReadInto, path: str | None = None) -> None:
+    def __init__(
+        self, name: str, read_into: ReadInto, path: str | None = None, is_live: bool = False
+    ) -> None:
         self.name = name
         # Set if these are the very bytes of a regular file.
         self.path = path
+        self.is_live = is_live
         self._read_into = read_into
         self._ahead = memoryview(b"")
-        self._has_ended = False
+        self.has_ended = False
+
+    @property
+    def is_exhausted(self) -> bool:
+        return self.has_ended and not self._ahead
 
     @classmethod
-    def of_chunks(cls, name: str, next_chunk: Callable[[], bytes]) -> "Source":
+    def of_chunks(cls, beneath: "Source", next_chunk: Callable[[], bytes]) -> "Source":
         """`next_chunk` gives any number of bytes, and none only at the end."""
         rest = memoryview(b"")
 
@@ -33,7 +40,7 @@ class Source(io.RawIOBase):
             target[:size], rest = rest[:size], rest[size:]
             return size
 
-        return cls(name, read_into)
+        return cls(beneath.name, read_into, is_live=beneath.is_live)
 
     def readable(self) -> bool:
         return True
@@ -43,10 +50,10 @@ class Source(io.RawIOBase):
         size = min(len(self._ahead), len(target))
         target[:size] = self._ahead[:size]
         self.skip(size)
-        while size < len(target) and not self._has_ended:
+        while size < len(target) and not self.has_ended and not (size and self.is_live):
             more = self._read_into(target[size:])
             # None means that a non-blocking stream has nothing yet, not that it has ended.
-            self._has_ended = more == 0
+            self.has_ended = more == 0
             size += more or 0
         return size
 
@@ -55,9 +62,13 @@ class Source(io.RawIOBase):
         return bytes(memoryview(buffer)[: self.readinto(buffer)])
 
     def head(self, size: int) -> bytes:
-        """The next `size` bytes, which stay unread."""
-        if len(self._ahead) < size and not self._has_ended:
-            self._ahead = memoryview(self.take(size))
+        """The next `size` bytes, which stay unread. If live, the whole lines so far will do."""
+        while len(self._ahead) < size and not self.has_ended:
+            known = bytes(self._ahead)
+            if self.is_live and b"\n" in known:
+                return known[: known.rfind(b"\n") + 1]
+            self.skip(len(known))
+            self._ahead = memoryview(known + self.take(size - len(known)))
         return bytes(self._ahead[:size])
 
     def skip(self, size: int) -> None:

@@ -1,7 +1,7 @@
 """Cuts text into blocks of whole records, so that each can be split by any thread."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from gumbel_sketch import _kernel
@@ -16,25 +16,54 @@ SKIPPED = "{rows} could not be read, and went uncounted (--skip-bad-rows)"
 class Block(NamedTuple):
     text: memoryview  # In UTF-8.
     line: int  # The number of its first line.
+    is_last: bool = False
 
     def line_at(self, offset: int) -> int:
         return self.line + _kernel.survey(self.text[:offset])[0]
 
+    def line_of(self, columns: Sequence[_kernel.Column], row: int) -> int | None:
+        """The line of a row whose columns were split from this block, unless none lies in it."""
+        offsets = (_kernel.offset_in(self.text, column, row) for column in columns)
+        return next((self.line_at(offset) for offset in offsets if offset is not None), None)
+
+    def before(self, offset: int) -> "Block":
+        return Block(self.text[:offset], self.line)
+
+    def after(self, offset: int) -> "Block":
+        return Block(self.text[offset:], self.line_at(offset), self.is_last)
+
+    def holds(self, text: bytes) -> bool:
+        return re.search(re.escape(text), self.text) is not None
+
+    def line_starting(self, mark: bytes) -> int | None:
+        """Where the first line begins that begins so."""
+        # With the mark first, the search runs as fast as for plain text.
+        found = re.search(rb"%s(?<![^\r\n]%s)" % (re.escape(mark), re.escape(mark)), self.text)
+        return found.start() if found else None
+
 
 def blocks(
-    decoder: Decoder, dialect: _kernel.Dialect, request: Request, line: int = 1
+    decoder: Decoder, dialect: _kernel.Dialect, request: Request, line: int = 1, tail: int = 0
 ) -> Iterator[Block]:
+    """The last block holds the last `tail` bytes, or more."""
+    source = decoder.source
     rest = memoryview(b"")
     has_ended = False
     while not has_ended:
         # Room for the longest record allowed, with its CRLF.
         size = min(max(BLOCK_BYTES, 2 * len(rest)), MAX_RECORD_BYTES + 2)
+        if source.has_ended:
+            size = min(size, len(rest) + len(source.head(size)) + 1)
         text = memoryview(bytearray(size))
         text[: len(rest)] = rest
         filled, rest = len(rest), text[:0]
-        filled += decoder.source.readinto(text[filled:])
-        has_ended = filled < size
-        end = filled if has_ended else _kernel.whole_records(text, dialect)
+        filled += source.readinto(text[filled:])
+        has_ended = filled < size and source.is_exhausted
+        end = filled
+        if not has_ended:
+            is_held = tail and filled > tail and not source.is_live
+            end = is_held and _kernel.whole_records(text[: filled - tail], dialect)
+            end = end or _kernel.whole_records(text[:filled], dialect)
         if end == 0 and filled > MAX_RECORD_BYTES + 1:
             rest = _after_long_line(text, decoder, request, line)
             line += 1
@@ -42,7 +71,7 @@ def blocks(
         text, rest = text[:end], text[end:filled]
         lines, is_ascii = _kernel.survey(text)
         if end:
-            yield Block(text if is_ascii else decoder.convert(text, line), line)
+            yield Block(text if is_ascii else decoder.convert(text, line), line, has_ended)
         line += lines
 
 

@@ -45,6 +45,19 @@ def readings(sample: bytes, is_whole: bool, preferred: str, request: Request) ->
     if len(found) < len(delimiters):
         # One delimiter leaves nothing but empty fields.
         return []
+    if (
+        request.names
+        and not given
+        and not any(headers.names_in(r.first_row, request.names) for r in found)
+    ):
+        # Most text has spaces, so they count only if they set apart the names that are wanted.
+        spaced = _with_best_quoting(sample, is_whole, " ", request)
+        is_sure = spaced and spaced.fit == 1 and b"  " not in sample and spaced.header.row == 0
+        found += (
+            [spaced]
+            if spaced and is_sure and headers.names_in(spaced.first_row, request.names)
+            else []
+        )
 
     def merit(reading: Reading) -> tuple[object, ...]:
         is_split = len(reading.first_row) > 1
@@ -73,6 +86,13 @@ def is_table(reading: Reading) -> bool:
         return reading.fit >= 0.5
     is_plain = headers.looks_like_names(row) and not _is_prose(reading)
     return is_plain and reading.fit >= 0.9 and not headers.repeats_a_shape(row, below)
+
+
+def may_be_spaced(reading: Reading) -> bool:
+    """Whether spaces may be the real delimiter: they split the first field of nearly every row."""
+    firsts = [row[0].strip() for row in reading.rows if any(row)]
+    is_split = reading.header.width == 1 or reading.fit < 1 or all(f.count(" ") > 1 for f in firsts)
+    return is_split and sum(" " in first for first in firsts) > 0.9 * len(firsts)
 
 
 def _is_prose(reading: Reading) -> bool:

@@ -30,6 +30,7 @@ class Decoder:
         self._report = request.report
         self._is_strict = request.options.encoding is not None
         self._encoding: str | None = None
+        self.has_invalid = False
         if request.options.raw:
             self._encoding = "bytes"
             return
@@ -55,8 +56,23 @@ class Decoder:
                 "not valid UTF-8, though the text began so; such values are counted by their "
                 "bytes. If the file has another encoding, give --encoding",
             )
-            self._encoding = "bytes"
+            self._encoding, self.has_invalid = "bytes", True
         return block
+
+    def take(self, size: int, line: int) -> bytes:
+        """About `size` bytes of whole characters, which start at that line."""
+        data = self.source.take(size)
+        # The last character may have up to three more bytes.
+        for _ in range(3 * (data[-1:] >= b"\x80")):
+            data += self.source.take(1) if b"\x80" <= self.source.head(1) < b"\xc0" else b""
+        return data if data.isascii() else bytes(self.convert(memoryview(data), line))
+
+    def advice(self, text: str) -> str:
+        """For a message about text that may be garbled."""
+        is_guessed = self._encoding == "windows-1252" or self.has_invalid
+        if text.isascii() or not is_guessed:
+            return ""
+        return ". The file is not UTF-8; if it is not Windows-1252 either, give --encoding"
 
     def text(self, data: bytes) -> str:
         """A field from a block that `convert` has seen."""
@@ -114,7 +130,7 @@ def _transcoded(source: Source, encoding: str) -> Source:
             if text or not data:
                 return text.encode(errors="surrogatepass")
 
-    return Source.of_chunks(source.name, next_chunk)
+    return Source.of_chunks(source, next_chunk)
 
 
 def _first_invalid(data: memoryview) -> int | None:

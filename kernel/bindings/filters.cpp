@@ -1,0 +1,92 @@
+// Comparing columns, picking their rows, and handing their text to a regular expression.
+#include "sources/filters.hpp"
+
+#include "bindings/common.hpp"
+
+namespace gumbel {
+namespace {
+
+struct Selection {
+    std::shared_ptr<const Rows> rows;
+};
+
+nb::bytes outcomes_by(auto&& compare) {
+    Outcomes outcomes;
+    {
+        const nb::gil_scoped_release released;
+        outcomes = compare();
+    }
+    return to_bytes(outcomes);
+}
+
+// The 64-bit offsets and the data of an Arrow array, and each value's outcome if it has no text.
+nb::tuple texts_of(const Handle& source) {
+    std::vector<int64_t> offsets = {0};
+    std::string data;
+    Outcomes outcomes;
+    {
+        const nb::gil_scoped_release released;
+        source.column->for_each_value([&](size_t, Value value) {
+            char digits[24];
+            const auto text = value.as_text(digits);
+            offsets.push_back(static_cast<int64_t>(data.append(text.value_or("")).size()));
+            outcomes.push_back(text ? equal : value.kind == Kind::missing ? absent : incomparable);
+        });
+    }
+    return nb::make_tuple(to_bytes(offsets), to_bytes(data), to_bytes(outcomes));
+}
+
+// Asks `judge` about each distinct value once, and gives every row the outcome of its value.
+nb::bytes judge_distinct(const Handle& source, nb::callable judge) {
+    std::pair<Rows, Rows> distinct;
+    {
+        const nb::gil_scoped_release released;
+        distinct = distinct_rows(*source.column);
+    }
+    const auto firsts = std::make_shared<Rows>(std::move(distinct.first));
+    const nb::object answer = judge(source.with(selected_column(source.column, firsts)));
+    const Buffer judged(answer);
+    if (judged.size() != firsts->size())
+        throw std::invalid_argument("expected one outcome for each value");
+    Outcomes outcomes(distinct.second.size(), absent);
+    for (size_t row = 0; row < outcomes.size(); ++row)
+        outcomes[row] = judged.data()[distinct.second[row]];
+    return to_bytes(outcomes);
+}
+
+}  // namespace
+
+void bind_filters(nb::module_& module) {
+    for (const auto& [name, outcome] : {std::pair("LESS", less),
+                                        {"EQUAL", equal},
+                                        {"GREATER", greater},
+                                        {"ABSENT", absent},
+                                        {"INCOMPARABLE", incomparable}})
+        module.attr(name) = static_cast<int>(outcome);
+    nb::class_<Selection>(module, "Selection")
+        .def("__init__",
+             [](Selection* self, nb::bytes outcomes, int passing) {
+                 new (self) Selection{std::make_shared<Rows>(
+                     rows_with({outcomes.c_str(), outcomes.size()}, static_cast<char>(passing)))};
+             })
+        .def("__len__", [](const Selection& self) { return self.rows->size(); })
+        .def("row", [](const Selection& self, size_t place) { return self.rows->at(place); })
+        .def("of", [](const Selection& self, const Handle& source) {
+            return source.with(selected_column(source.column, self.rows));
+        });
+    module.def("compare_numbers", [](const Handle& source, const std::string& number) {
+        return outcomes_by(
+            [&] { return compare_numbers(*source.column, number, source.format == "f"); });
+    });
+    module.def("compare_texts", [](const Handle& source, nb::bytes text) {
+        const std::string_view bytes(text.c_str(), text.size());
+        return outcomes_by([&] { return compare_texts(*source.column, bytes); });
+    });
+    module.def("compare_hashes", [](const Handle& source, const std::vector<uint64_t>& hashes) {
+        return outcomes_by([&] { return compare_hashes(*source.column, hashes); });
+    });
+    module.def("texts_of", texts_of);
+    module.def("judge_distinct", judge_distinct);
+}
+
+}  // namespace gumbel

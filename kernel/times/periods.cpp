@@ -1,0 +1,157 @@
+// Cuts moments to their periods, and compares them, in a time zone.
+#include <stdexcept>
+
+#include "sources/arrow.hpp"
+#include "times/times.hpp"
+#include "values/values.hpp"
+
+namespace gumbel {
+namespace {
+
+// Remembers what was worked out for recent numbers, such as days.
+template <class T>
+class Memo {
+public:
+    const T& at(int64_t number, auto&& work_out) {
+        Entry& entry = entries_[static_cast<size_t>(number) % entries_.size()];
+        if (entry.number != number) [[unlikely]]
+            entry = {number, work_out()};
+        return entry.result;
+    }
+
+private:
+    struct Entry {
+        int64_t number = INT64_MIN;
+        T result = {};
+    };
+    std::array<Entry, 1024> entries_;
+};
+
+// One thread's use of a zone.
+class Offsets {
+public:
+    explicit Offsets(const Zone* zone) : zone_(zone) {}
+
+    int64_t at(int64_t instant) {
+        if (!zone_) return 0;
+        const Zone::Day& found = day_of(instant);
+        return instant < found.change ? found.before : found.after;
+    }
+
+    // The first instant at which the clocks show `local`, or at which they jump past it.
+    int64_t instant_of(int64_t local) {
+        const int64_t early = local - at(local - seconds_per_day), late = local - at(early);
+        return late + at(late) == local ? late : early;
+    }
+
+    // A minute or an hour also ends where the offset changes.
+    int64_t start_of(int64_t instant, int64_t length) {
+        const int64_t offset = at(instant), start = instant - floor_mod(instant + offset, length);
+        if (at(start) == offset) return start;
+        return day_of(start).after == offset ? day_of(start).change : day_of(instant).change;
+    }
+
+private:
+    const Zone::Day& day_of(int64_t instant) {
+        const int64_t days = floor_div(instant, seconds_per_day);
+        return days_.at(days, [&] { return zone_->day(days); });
+    }
+
+    const Zone* zone_;
+    Memo<Zone::Day> days_;
+};
+
+int64_t first_day(int64_t days, std::string_view period) {
+    if (period == "day") return days;
+    // Weeks start on Monday, and day 0 was a Thursday.
+    if (period == "week") return days - floor_mod(days + 3, 7);
+    const unsigned months = period == "month" ? 1 : period == "quarter" ? 3 : 12;
+    const Date date = date_of(days);
+    // A year of the same length, within the range of days_of.
+    const int64_t year = floor_mod(date.year, 400);
+    return days - days_of({year, date.month, date.day}) +
+           days_of({year, date.month - (date.month - 1) % months, 1});
+}
+
+// Beyond this, adding an offset could overflow.
+int64_t bounded(int64_t seconds) {
+    return std::clamp(seconds, INT64_MIN + (1 << 20), INT64_MAX - (1 << 20));
+}
+
+}  // namespace
+
+Zone::Day Zone::day(int64_t days) const {
+    std::unique_lock lock(mutex_);
+    if (const auto found = days_.find(days); found != days_.end()) return found->second;
+    // The look-up waits for Python, which may be waiting for this lock.
+    lock.unlock();
+    const Day result = look_up_(days);
+    lock.lock();
+    return days_[days] = result;
+}
+
+// The result is dictionary-encoded, so each period is spelled and hashed about once.
+ColumnPtr period_column(const Times& times, std::string_view period, const Zone* zone,
+                        const Hasher& hasher) {
+    const auto starts = std::make_shared<EncodedColumn>(hasher);
+    const auto append = [&](auto write) {
+        starts->append([&](std::string& target) { write(Encoder{target}); });
+        return static_cast<uint32_t>(starts->size() - 1);
+    };
+    append([](const Encoder& out) { value::missing(out); });
+    const auto places = std::make_shared<std::vector<uint32_t>>(times.moments.size());
+    const int64_t length = period == "minute" ? 60 : period == "hour" ? 3600 : 0;
+    Offsets offsets(zone);
+    Memo<uint32_t> known;
+    uint32_t* place = places->data();
+    for (const Moment& moment : times.moments) {
+        const int64_t seconds = bounded(moment.seconds);
+        const bool is_date = moment.sort == Moment::date;
+        if (moment.sort < Moment::date) {
+            *place++ = 0;
+        } else if (length) {
+            const int64_t start =
+                offsets.start_of(is_date ? offsets.instant_of(seconds) : seconds, length);
+            // Rotated, since the low bits of the starts are all alike.
+            *place++ = known.at(
+                static_cast<int64_t>(std::rotr(static_cast<uint64_t>(start), length == 60 ? 2 : 4)),
+                [&] {
+                    return append([=](const Encoder& out) {
+                        value::temporal<1>(Kind::timestamp, start, 0, out);
+                    });
+                });
+        } else {
+            const int64_t days =
+                floor_div(seconds + (is_date ? 0 : offsets.at(seconds)), seconds_per_day);
+            *place++ = known.at(days, [&] {
+                return append(
+                    [=](const Encoder& out) { value::date(first_day(days, period), out); });
+            });
+        }
+    }
+    const auto* indices = reinterpret_cast<const char*>(places->data());
+    return owning(take_column(starts, 'I', indices, 0, places->size(), {}), places);
+}
+
+Outcomes compare_times(const Times& times, Moment other, const Zone* zone) {
+    Offsets offsets(zone);
+    const auto place_of = [&](const Moment& moment) {
+        const bool is_date = moment.sort == Moment::date;
+        return std::pair(is_date ? offsets.instant_of(moment.seconds) : moment.seconds,
+                         moment.nanoseconds);
+    };
+    const auto limit = place_of(other);
+    Outcomes outcomes(times.moments.size(), absent);
+    char* outcome = outcomes.data();
+    for (const Moment& moment : times.moments) {
+        if (moment.sort == Moment::unreadable) *outcome = incomparable;
+        if (moment.sort >= Moment::date) {
+            const auto own = place_of(moment);
+            *outcome = own < limit ? less : own == limit ? equal : greater;
+        }
+        ++outcome;
+    }
+    return outcomes;
+}
+
+}  // namespace gumbel

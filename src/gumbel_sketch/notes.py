@@ -1,0 +1,52 @@
+"""What the user should be told besides the count."""
+
+import threading
+import warnings
+from collections.abc import Iterable, Iterator
+
+from gumbel_sketch.errors import SketchWarning
+
+
+class Notes:
+    """Any thread may add to them."""
+
+    _MOST_OF_A_KIND = 3
+
+    def __init__(self) -> None:
+        # By text and place: the number of rows, and the first line.
+        self._notes: dict[str, dict[str, tuple[int, int | None]]] = {}
+        self._lock = threading.Lock()
+
+    def note(self, place: str, text: str, count: int = 0, line: int | None = None) -> None:
+        """Counts given for one place and text add up, and fill in the text's {rows}."""
+        with self._lock:
+            places = self._notes.setdefault(text, {})
+            so_far, first = places.get(place, (0, None))
+            places[place] = so_far + count, min(filter(None, (first, line)), default=None)
+
+    def take(self, other: "Notes") -> None:
+        for text, places in other._notes.items():
+            for place, details in places.items():
+                self.note(place, text, *details)
+
+    def lines(self) -> Iterator[str]:
+        with self._lock:
+            notes = [(text, sorted(places.items())) for text, places in self._notes.items()]
+        for text, places in notes:
+            found = [
+                (place + f", from line {line:,}" if line else place, n)
+                for place, (n, line) in places
+            ]
+            if len(found) > self._MOST_OF_A_KIND:
+                found = [(f"{places[0][0]} and {len(found) - 1:,} more", sum(n for _, n in found))]
+            for place, count in found:
+                rows = f"{count:,} row{'s' * (count != 1)}"
+                yield f"{place}: " * bool(place) + (
+                    text.replace("{rows}", rows, 1) if count else text
+                )
+
+
+def warn(lines: Iterable[str]) -> None:
+    """For a public function to call, so that each warning points at its caller."""
+    for line in lines:
+        warnings.warn(line, SketchWarning, stacklevel=3)

@@ -1,0 +1,247 @@
+"""Streams JSON through the kernel's scanner: lines, an array, or values one after another."""
+
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from gumbel_sketch import _kernel, workers
+from gumbel_sketch.errors import DataError
+from gumbel_sketch.readers.base import MAX_RECORD_BYTES, RECORD_LIMIT, Request
+from gumbel_sketch.readers.json import records
+from gumbel_sketch.readers.text import blocks
+from gumbel_sketch.readers.text.blocks import Block
+from gumbel_sketch.readers.text.encoding import Decoder
+
+# How records are set apart, as in kernel/sources/json.hpp.
+LINES, ARRAY, SEQUENCE = range(3)
+_SPACE = re.compile(rb"(?:[ \t\r\n]+|\xef\xbb\xbf)*+")
+
+
+class Field(NamedTuple):
+    column: _kernel.Column
+    types: int
+    # Where in the block it first had a value, null or not.
+    first_at: int | None
+    is_branch: bool
+
+
+class Scan(NamedTuple):
+    """A stretch of whole records."""
+
+    block: Block
+    framing: int
+    start: int
+    end: int
+    fields: dict[str, Field]
+    rows: int
+    # Where the records lie that Python must parse.
+    odd: list[tuple[int, int]]
+
+
+class Scanner:
+    """At first it takes a sample, in which it finds every field."""
+
+    def __init__(self, decoder: Decoder, request: Request) -> None:
+        self.name = decoder.source.name
+        self._decoder = decoder
+        self._request = request
+        self._paths: list[bytes] = []
+        self._finds_all = self.is_sampling = True
+
+    def look_for(self, paths: Sequence[str], finds_all: bool) -> None:
+        self._paths = [path.encode(errors="surrogatepass") for path in paths]
+        self._finds_all, self.is_sampling = finds_all, False
+
+    def scan(self, block: Block, framing: int, start: int, is_whole: bool = True) -> Scan:
+        # Python's parser gives invalid bytes a meaning of its own.
+        is_all_odd = self._decoder.has_invalid and not _kernel.survey(block.text)[1]
+        found, odd, rows, end = _kernel.scan_json(
+            block.text, start, framing, is_whole, self._paths, self._finds_all, is_all_odd,
+            1000 if self.is_sampling else sys.maxsize, self._request.seed,
+        )  # fmt: skip
+        fields = {path.decode(errors="surrogatepass"): Field(*rest) for path, *rest in found}  # type: ignore[arg-type]
+        return Scan(block, framing, start, end, fields, rows, odd)
+
+    def rescan(self, sample: Scan) -> Iterator[Scan]:
+        return self._whole(sample.block.before(sample.end), sample.framing, sample.start)
+
+    def _whole(self, block: Block, framing: int, start: int) -> Iterator[Scan]:
+        while start < len(block.text):
+            yield (scan := self.scan(block, framing, start))
+            start = scan.end
+            if framing != LINES:
+                start = _after_space(
+                    block.text, _after_space(block.text, start) + (framing == ARRAY)
+                )
+
+    def lines(self, line: int) -> Iterator[Scan]:
+        rest = blocks.blocks(self._decoder, _kernel.Dialect(), self._request, line)
+        while self.is_sampling and (block := next(rest, None)):
+            yield from self._whole(block, LINES, 0)
+        # A block of very wide records takes several scans, and only the first is done ahead.
+        for first in workers.in_order(
+            lambda block: self.scan(block, LINES, 0), rest, self._request.threads
+        ):
+            yield first
+            yield from self._whole(first.block, LINES, first.end)
+
+    def odd_records(self, scan: Scan) -> Iterator[tuple[int, Any]]:
+        """Each with its place in the block."""
+        for start, end in scan.odd:
+            text = str(scan.block.text[start:end], "utf-8", "surrogateescape")
+            try:
+                found = records.in_line(text) if scan.framing == LINES else [records.whole(text)]
+            except ValueError as error:
+                if scan.framing != LINES:
+                    raise broken(self.name, scan.block.line_at(start), error) from None
+                if not self._request.options.skip_bad_rows:
+                    place = f"{self.name}, line {scan.block.line_at(start):,}"
+                    advice = "--skip-bad-rows passes over such lines"
+                    raise DataError(f"{place}: {self._explained(error, text)}; {advice}") from None
+                if not self.is_sampling:
+                    self._request.report.note(self.name, blocks.SKIPPED, 1)
+                continue
+            yield from ((start, record) for record in found)
+
+    def _explained(self, error: ValueError, text: str) -> str:
+        # In Shift JIS and GBK, the second byte of a character may be a backslash.
+        return records.cause(error) + self._decoder.advice(text)
+
+
+def broken(name: str, line: int, error: ValueError) -> DataError:
+    line += getattr(error, "lineno", 1) - 1
+    return DataError(f"{name}, line {line:,}: {records.cause(error)}")
+
+
+def _after_space(text: memoryview | bytes, start: int) -> int:
+    found = _SPACE.match(text, min(start, len(text)))
+    return found.end() if found else start
+
+
+class Document:
+    """JSON that is not bound to lines."""
+
+    def __init__(self, name: str, read: Callable[[int, int], bytes], line: int) -> None:
+        """read(size, line) gives the next whole characters in UTF-8, and none only at the end."""
+        self._name = name
+        self._read = read
+        self._block = Block(memoryview(b""), line)
+        self._at = 0
+        self._has_ended = False
+
+    def scans(self, scanner: Scanner) -> Iterator[Scan]:
+        """An array at the top gives its elements."""
+        while mark := self._peek():
+            yield from self._elements(scanner) if mark == b"[" else [self._scan(scanner, SEQUENCE)]
+
+    def scans_within(self, scanner: Scanner, path: str) -> Iterator[Scan]:
+        """The elements of the array at this path in each object."""
+        while self._peek():
+            for _ in self._members([path + "."], ""):
+                if (mark := self._peek()) == b"[":
+                    yield from self._elements(scanner)
+                elif mark == b"{":
+                    start = self._at
+                    self._value()
+                    yield scanner.scan(self._block.before(self._at), SEQUENCE, start)
+                else:
+                    self._value()
+
+    def array_above(self, names: Sequence[str]) -> str | None:
+        """The path of an array in the first object, within which all these names would lie."""
+        return next(self._members(names, "", is_probe=True), None) if self._peek() else None
+
+    def _members(self, names: Sequence[str], prefix: str, is_probe: bool = False) -> Iterator[str]:
+        """Stops before each value that holds the rows, which the caller must then take."""
+        if self._peek() != b"{":
+            if not is_probe:
+                raise self._error("expected an object, like the first")
+            return
+        self._at += 1
+        is_first = True
+        while self._continues(b"}", is_first):
+            is_first = False
+            if self._peek() != b'"':
+                raise self._error("broken JSON: expected a name in quotes")
+            path = prefix + self._value()
+            if self._peek() != b":":
+                raise self._error("broken JSON: expected ':'")
+            self._at += 1
+            mark, is_above = self._peek(), all(name.startswith(path + ".") for name in names)
+            if is_above and (mark == b"[" if is_probe else names[0] == path + "."):
+                yield path
+            elif is_above and mark == b"{":
+                yield from self._members(names, path + ".", is_probe)
+            else:
+                self._value()
+
+    def _elements(self, scanner: Scanner) -> Iterator[Scan]:
+        self._at += 1
+        is_first = True
+        while self._continues(b"]", is_first):
+            is_first = False
+            self._peek()
+            yield self._scan(scanner, ARRAY)
+
+    def _continues(self, closer: bytes, is_first: bool) -> bool:
+        """Passes over a comma, or the closing bracket."""
+        mark = self._peek()
+        if not mark:
+            raise self._error(
+                f"broken JSON: the {'array' if closer == b']' else 'object'} is never closed"
+            )
+        if mark not in (b",", closer) and not is_first:
+            raise self._error(f"broken JSON: expected ',' or {closer.decode()!r}")
+        self._at += mark == closer or not is_first
+        return mark != closer
+
+    def _scan(self, scanner: Scanner, framing: int) -> Scan:
+        self._value_end()
+        scan = scanner.scan(self._block, framing, self._at, self._has_ended)
+        self._at = scan.end
+        return scan
+
+    def _peek(self) -> bytes:
+        """The next byte that is not a space, or nothing at the end."""
+        while (at := _after_space(self._block.text, self._at)) == len(
+            self._block.text
+        ) and not self._has_ended:
+            self._at = at
+            self._read_more()
+        self._at = at
+        return bytes(self._block.text[at : at + 1])
+
+    def _value(self) -> Any:
+        end = self._value_end()
+        value, self._at = self._parsed(end), end
+        return value
+
+    def _value_end(self) -> int:
+        """Read on until the next value is whole."""
+        while (end := _kernel.json_value_end(self._block.text, self._at, self._has_ended)) is None:
+            size = len(self._block.text) - self._at
+            if size > MAX_RECORD_BYTES:
+                raise self._error(f"a record is longer than {RECORD_LIMIT}, or is never closed")
+            if self._has_ended:
+                break
+            self._read_more(min(size, MAX_RECORD_BYTES - size))
+        if end is None or end == self._at:
+            # No value begins here, and Python's parser says why.
+            self._parsed(len(self._block.text))
+        return end or 0
+
+    def _parsed(self, end: int) -> Any:
+        try:
+            return records.whole(str(self._block.text[self._at : end], "utf-8", "surrogateescape"))
+        except ValueError as error:
+            raise broken(self._name, self._block.line_at(self._at), error) from None
+
+    def _read_more(self, size: int = 0) -> None:
+        rest = self._block.after(self._at)
+        data = self._read(max(blocks.BLOCK_BYTES, size), rest.line_at(len(rest.text)))
+        self._has_ended = not data
+        self._block, self._at = Block(memoryview(b"".join([rest.text, data])), rest.line), 0
+
+    def _error(self, cause: str) -> DataError:
+        return DataError(f"{self._name}, line {self._block.line_at(self._at):,}: {cause}")

@@ -1,0 +1,152 @@
+"""Text as a table. The kernel splits it, and hashes the fields where they lie."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from gumbel_sketch import _kernel
+from gumbel_sketch.errors import DataError
+from gumbel_sketch.readers.base import Batch, Job, Request, Table
+from gumbel_sketch.readers.text import blocks
+from gumbel_sketch.readers.text.encoding import Decoder
+
+LINE_COLUMN = "line"
+SAMPLE_BYTES = 2**16
+# Texts that programs write for a missing value. They may also be real: NA is Namibia.
+MARKERS = ("NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "None", "\\N")
+
+_QUOTE_ADVICE = "give --quote none if quotes are plain text, or --backslashes if \\ escapes them"
+_DOUBTFUL = "in {rows}, quotes enclose lines that look like rows; if they are, give --quote none"
+_SHORT = "{rows} ended early; the absent fields count as missing"
+FLAWS = {
+    1: "the row has {fields} fields, but the table has {width}; check --delimiter, --quote and "
+    "--backslashes, and --trim if spaces come before quotes",
+    2: f"a quote is opened and never closed; {_QUOTE_ADVICE}",
+    3: f"a quote is left open, or text follows its closing quote; {_QUOTE_ADVICE}",
+    4: "the line is not in the common or combined log format; --regex reads other formats",
+}
+
+
+def note_marker(request: Request, place: str, column: str, marker: str) -> None:
+    advice = f"if it means missing, give --null {marker!r}"
+    request.report.note(place, f"{marker!r} is counted as a value of {column!r}; {advice}")
+
+
+def unlisted_markers(request: Request) -> list[str]:
+    fold = str.casefold if request.options.ignore_case else str
+    return [m for m in MARKERS if fold(m) not in map(fold, request.options.null)]
+
+
+class Shape(NamedTuple):
+    """What each row is to look like."""
+
+    columns: Sequence[str]
+    # A later row that is the same is passed over.
+    header: Sequence[bytes] = ()
+    # A row may have fields under the header's empty cells, and empty ones up to `padded_width`.
+    header_width: int = 0
+    padded_width: int = 0
+
+
+class TextTable(Table):
+    """Each line is a value, unless a subclass gives a dialect and columns."""
+
+    def __init__(
+        self,
+        decoder: Decoder,
+        request: Request,
+        line: int,
+        dialect: _kernel.Dialect | None = None,
+        columns: Sequence[str] = (LINE_COLUMN,),
+    ) -> None:
+        super().__init__(decoder.source.name, columns)
+        self.is_lines = dialect is None
+        self.blank_is_missing = not request.options.raw
+        self._decoder = decoder
+        self._request = request
+        self._line = line
+        self._dialect = dialect or _kernel.Dialect(raw=request.options.raw)
+        self._markers: list[str] = []
+
+    def _blocks(self) -> Iterator[blocks.Block]:
+        return blocks.blocks(self._decoder, self._dialect, self._request, self._line)
+
+    def _stretches(self) -> Iterator[tuple[blocks.Block, Shape]]:
+        """The text that holds rows."""
+        shape = Shape(self.columns)
+        return ((block, shape) for block in self._blocks())
+
+    def jobs(self, wanted: Sequence[str], counted: Sequence[str] | None) -> Iterator[Job]:
+        chosen = set(wanted)
+        watched = chosen if counted is None else set(counted)
+        last = None
+        for block, shape in self._stretches():
+            if shape is not last:
+                last, splitting = shape, self._splitting(block, shape, chosen)
+            batches = self._batches(block, shape, *splitting, watched)
+            # Blocks that have grown to hold a huge record must not pile up in a queue.
+            if len(block.text) > 4 * blocks.BLOCK_BYTES:
+                yield from ([batch] for batch in batches)
+            else:
+                yield batches
+
+    def _splitting(
+        self, block: blocks.Block, shape: Shape, chosen: set[str]
+    ) -> tuple[_kernel.Layout, list[str]]:
+        indices = [index for index, name in enumerate(shape.columns) if name in chosen]
+        found = [shape.columns[index] for index in indices]
+        if lacking := sorted(chosen.difference(found)):
+            place = f"{self.name}, line {block.line:,}"
+            raise DataError(
+                f"{place}: from here on, there is no column {lacking[0]!r}; name others with -c"
+            )
+        width = len(shape.columns)
+        limits = (max(width, limit) for limit in (shape.header_width, shape.padded_width))
+        skip = self._request.options.skip_bad_rows
+        return _kernel.Layout(width, indices, skip, shape.header, self._markers, *limits), found
+
+    def _batches(
+        self,
+        block: blocks.Block,
+        shape: Shape,
+        layout: _kernel.Layout,
+        found: list[str],
+        watched: set[str],
+    ) -> Iterator[Batch]:
+        start = 0
+        while start < len(block.text):
+            split = _kernel.split(block.text, start, self._dialect, layout, self._request.seed)
+            start = split.end
+            if split.flaw:
+                cause = FLAWS[split.flaw].format(
+                    fields=split.flawed_fields, width=len(shape.columns)
+                )
+                raise DataError(
+                    f"{self.name}, line {block.line_at(start):,}: {cause}; "
+                    f"--skip-bad-rows passes over such rows{self.hint}"
+                )
+            self._report(block, split)
+            for name, bits in zip(found, split.markers, strict=True):
+                if bits and name in watched:
+                    for marker in (m for i, m in enumerate(self._markers) if bits >> i & 1):
+                        note_marker(self._request, self.name, name, marker)
+            batch = Batch(zip(found, split.columns, strict=True))
+            batch.line_of = functools.partial(block.line_of, [*batch.values()])
+            yield batch
+
+    def _report(self, block: blocks.Block, split: _kernel.Split) -> None:
+        note = functools.partial(self._request.report.note, self.name)
+        for rows, text in [
+            (split.skipped_rows, blocks.SKIPPED),
+            (split.doubtful_rows, _DOUBTFUL),
+            (split.repeated_headers, "{rows} repeated the header, and went uncounted"),
+        ]:
+            if rows:
+                note(text, rows)
+        if split.short_rows:
+            is_dump = self._request.options.backslashes is None and block.holds(b"\\\n")
+            note(
+                _SHORT + ". If \\ escapes line ends, give --backslashes" * is_dump, split.short_rows
+            )
+        if number := split.remark:
+            note(f"column {number} has no name and is nearly empty; -c {number} counts it")

@@ -1,0 +1,1 @@
+"""Reading a column as times, and the zones in which times are cut."""

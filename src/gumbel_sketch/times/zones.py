@@ -1,0 +1,89 @@
+"""Time zones by name. Their offsets come from zoneinfo."""
+
+from __future__ import annotations
+
+import functools
+import re
+from typing import TYPE_CHECKING
+
+from gumbel_sketch import _kernel
+from gumbel_sketch.errors import UsageError
+
+if TYPE_CHECKING:
+    import datetime
+
+UTC = "UTC"
+_UTC_NAMES = r"(?i)(Etc/)?(UTC|UCT|GMT([+-]?0)?|Greenwich|Universal|Zulu)|Z|[+-]00:?00"
+_DAY = 86_400
+# Python's datetime runs from the year 1 to 9999. Beyond that, the nearest offset stands.
+_FIRST, _LAST = -719_160 * _DAY, 2_932_894 * _DAY
+
+
+def is_utc(name: str) -> bool:
+    return re.fullmatch(_UTC_NAMES, name) is not None
+
+
+def checked(tz: object) -> str | None:
+    """The name of a zone that was given by name or as a tzinfo."""
+    if tz is None:
+        return None
+    name = re.sub(r"^UTC(?=[+-]\d\d:\d\d$)", "", str(tz))
+    if is_utc(name):
+        return UTC
+    by_name(name)
+    return name
+
+
+@functools.cache
+def by_name(name: str) -> datetime.tzinfo:
+    import datetime
+    import zoneinfo
+
+    if is_utc(name):
+        return datetime.UTC
+    if re.fullmatch(r"[+-]([01]\d|2[0-3]):[0-5]\d", name):
+        return datetime.datetime.strptime(name, "%z").tzinfo or datetime.UTC
+    try:
+        return zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        import difflib
+
+        known = sorted(zoneinfo.available_timezones())
+        by_city = [zone for zone in known if zone.lower().endswith(name.lower().replace(" ", "_"))]
+        close = (by_city if name else []) or difflib.get_close_matches(name, known, 1)
+        hint = f"did you mean {close[0]}?" if close else "give a name such as Europe/Berlin"
+        raise UsageError(f"--tz: {name!r} is not a known time zone; {hint}") from None
+
+
+@functools.cache
+def offsets(name: str | None) -> _kernel.Zone | None:
+    """The zone as the kernel takes it. None is UTC."""
+    if name in (None, UTC):
+        return None
+    import bisect
+    from datetime import datetime
+
+    zone = by_name(name)
+
+    def offset_at(instant: int) -> int:
+        offset = datetime.fromtimestamp(min(max(instant, _FIRST), _LAST), zone).utcoffset()
+        return int(offset.total_seconds()) if offset else 0
+
+    def look_up(days: int) -> tuple[int, int, int]:
+        day = range(max(days * _DAY, _FIRST), min((days + 1) * _DAY, _LAST))
+        before, after = offset_at(days * _DAY), offset_at((days + 1) * _DAY - 1)
+        if before == after:
+            return before, 0, after
+        return before, day[bisect.bisect(day, False, key=lambda t: offset_at(t) == after)], after
+
+    return _kernel.Zone(look_up)
+
+
+def instant_of(local: int, name: str | None) -> int:
+    """When the zone's clocks first show this time, which is given in seconds since 1970."""
+    if name in (None, UTC):
+        return local
+    from datetime import datetime, timedelta
+
+    shown = datetime(1970, 1, 1, tzinfo=by_name(name)) + timedelta(seconds=local)
+    return int(shown.timestamp())
