@@ -3,7 +3,7 @@
 import io
 import statistics
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -21,20 +21,20 @@ from measure import (
 )
 
 GUMBEL = Path(sys.executable).with_name("gumbel")
-Commands = Mapping[str, Sequence[object]]
+Commands = dict[str, Sequence[object]]
 
 
 def ours(*words: object) -> Commands:
     return {"ours": [GUMBEL, "count", *words], "ours/1": [GUMBEL, "count", *words, "--threads", 1]}
 
 
-def _duckdb(query: str) -> Commands:
+def with_duckdb(query: str) -> Commands:
     copy = f"copy ({query}) to '/dev/stdout' (format csv, use_tmp_file false)"
     script = f"import duckdb; duckdb.execute({'set enable_progress_bar = false; ' + copy!r})"
     return {"DuckDB": [sys.executable, "-c", script]}
 
 
-def _polars(query: str) -> Commands:
+def with_polars(query: str) -> Commands:
     script = "import polars as pl, sys; sys.stdout.write(pl.{}.collect(engine={!r}).write_csv())"
     return {
         f"Polars/{engine}": [sys.executable, "-c", script.format(query, engine)]
@@ -85,7 +85,7 @@ def _contests() -> Iterator[tuple[str, dict[str, Process], float]]:
     as_lines = "header = false, columns = {'x': 'varchar'}, quote = '', auto_detect = false"
     commands = {
         **ours(lines),
-        **_duckdb(f"select approx_count_distinct(x) from read_csv('{lines}', {as_lines})"),
+        **with_duckdb(f"select approx_count_distinct(x) from read_csv('{lines}', {as_lines})"),
         "sort": ["sh", "-c", 'LC_ALL=C sort -u "$0" | wc -l', lines],
         "limit": ["wc", "-l", lines],
     }
@@ -104,8 +104,8 @@ def _contests() -> Iterator[tuple[str, dict[str, Process], float]]:
     ]:
         commands = {
             **ours(path, "-c", "user"),
-            **_polars(f"{scan}({str(path)!r}).select(pl.col('user').approx_n_unique())"),
-            **_duckdb(f"""select approx_count_distinct("user") from '{path}'"""),
+            **with_polars(f"{scan}({str(path)!r}).select(pl.col('user').approx_n_unique())"),
+            **with_duckdb(f"""select approx_count_distinct("user") from '{path}'"""),
         }
         yield work, measured(commands, one_count(2_000_000)), target
 
@@ -117,8 +117,8 @@ def _contests() -> Iterator[tuple[str, dict[str, Process], float]]:
         count = "estimate=pl.col('user').approx_n_unique()"
         commands = {
             **ours(parquet, "-c", "user", "--by", key),
-            **_polars(f"scan_parquet({str(parquet)!r}).group_by({key!r}).agg({count})"),
-            **_duckdb(f"select {key}, {sql_count} from '{parquet}' group by 1"),
+            **with_polars(f"scan_parquet({str(parquet)!r}).group_by({key!r}).agg({count})"),
+            **with_duckdb(f"select {key}, {sql_count} from '{parquet}' group by 1"),
         }
         yield (
             f"that column by {len(exact):,} groups",

@@ -70,6 +70,28 @@ def visits_parquet() -> Path:
     return _made("visits.parquet", write)
 
 
+def year_parquet() -> Path:
+    """A year of visits by 1M users. Each joins on some day, and then comes back less and less."""
+
+    def write(path: Path) -> None:
+        rng = np.random.default_rng(2)
+        users = 1_000_000
+        joined = rng.integers(0, 365, users)
+        # A tenth of the users make over half of the later visits.
+        keen = (users * rng.random(2 * ROWS) ** 4).astype(np.int64)
+        visitors = np.concatenate([np.arange(users), keen])
+        later = np.concatenate([np.zeros(users), rng.exponential(1, 2 * ROWS) ** 2 * 40])
+        days = joined[visitors] + later.astype(np.int64)
+        kept = np.flatnonzero(days < 365)[:ROWS]
+        seconds = 1_704_067_200 + days[kept] * 86_400 + rng.integers(0, 86_400, ROWS)
+        frame = pl.DataFrame(
+            {"time": (seconds * 10**6).astype("M8[us]"), "user": emails(visitors[kept])}
+        )
+        pq.write_table(frame.sort("time").to_arrow(), path, store_schema=False)
+
+    return _made("year.parquet", write)
+
+
 def small_groups_csv(groups: int) -> Path:
     def write(path: Path) -> None:
         values = integers(5 * groups, 5 * groups)

@@ -1,5 +1,6 @@
 """The error of an overlap, beside DataSketches Theta at equal stored bytes."""
 
+import functools
 import itertools
 import math
 from collections import deque
@@ -17,10 +18,24 @@ SHARED = (500_000, 100_000, 10_000, 1000, 100, 0)
 TRIALS = 400
 
 
+def theta_rate(stored_bytes: int, size: int) -> float:
+    """The sampling rate at which a compressed Theta sketch of `size` values takes so many bytes.
+
+    It stores the gaps between its hashes, whose width depends on the size and not on the rate.
+    """
+    return min(stored_bytes / _entry_bytes(size) / size, 1)
+
+
+@functools.cache
+def _entry_bytes(size: int) -> float:
+    sketch = datasketches.update_theta_sketch(12, min(1200 / size, 1))
+    deque(map(sketch.update, range(size)), 0)
+    return float(len(sketch.compact().serialize(compress=True)) / sketch.num_retained)
+
+
 def _trial(seed: int) -> list[tuple[float, float, bool, int, int]]:
     own_a = Sketch(np.arange(SIZE), seed=seed)
-    # Theta stores 8 bytes for each hash that it keeps; sampling at this rate makes the sizes equal.
-    rate = (len(own_a.to_bytes()) - 24) / 8 / SIZE
+    rate = theta_rate(len(own_a.to_bytes()), SIZE)
 
     def theta(start: int, stop: int) -> object:
         sketch = datasketches.update_theta_sketch(12, rate, 9001 + seed)
@@ -45,7 +60,7 @@ def _trial(seed: int) -> list[tuple[float, float, bool, int, int]]:
         intersection.update(theta_a)
         intersection.update(joined([part for start, part in stretches.items() if start in values]))
         errors = result.both - shared, intersection.get_result().get_estimate() - shared
-        sizes = len(own_a.to_bytes()), len(theta_a.serialize())
+        sizes = len(own_a.to_bytes()), len(theta_a.serialize(compress=True))
         rows.append((*errors, low <= shared <= high, *sizes))
     return rows
 

@@ -9,7 +9,19 @@ from pathlib import Path
 
 from gumbel_sketch import _kernel
 
-PARTS = ("library", "commands", "scaling", "accuracy", "overlaps", "clusters")
+PARTS = (
+    "library",
+    "commands",
+    "events",
+    "sweep",
+    "scaling",
+    "accuracy",
+    "overlaps",
+    "expressions",
+    "questions",
+    "aggregates",
+    "clusters",
+)
 PACKAGES = ("numpy", "pyarrow", "polars", "duckdb", "datasketches", "dask", "pyspark")
 
 

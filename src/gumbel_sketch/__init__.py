@@ -14,6 +14,7 @@ __all__ = [
     "Sketch",
     "SketchError",
     "SketchWarning",
+    "at_least",
     "count_distinct",
     "count_files",
     "overlap",
@@ -24,9 +25,15 @@ if TYPE_CHECKING:
     from gumbel_sketch.counts import Counts
     from gumbel_sketch.files import count_files
     from gumbel_sketch.grouped import GroupedSketch
+    from gumbel_sketch.sets.expression import at_least
 else:
     # A program that needs only Sketch should not wait for the readers to load.
-    _HOMES = {"Counts": "counts", "count_files": "files", "GroupedSketch": "grouped"}
+    _HOMES = {
+        "Counts": "counts",
+        "count_files": "files",
+        "GroupedSketch": "grouped",
+        "at_least": "sets.expression",
+    }
 
     def __getattr__(name: str) -> object:
         if name not in _HOMES:

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+    from gumbel_sketch.sets.expression import Expression
+
 # A shorter piece takes less time to count than to hand to another thread.
 _WORTH_SHARING = 2**16
 
@@ -121,6 +123,15 @@ class Sketch(_kernel.State, storage.Storable):
     def __or__(self, other: Sketch) -> Self:
         return self.copy().__ior__(other)
 
+    def __and__(self, other: Sketch | Expression) -> Expression:
+        return _combined("&", self, other)
+
+    def __sub__(self, other: Sketch | Expression) -> Expression:
+        return _combined("-", self, other)
+
+    def __xor__(self, other: Sketch | Expression) -> Expression:
+        return _combined("^", self, other)
+
     # No @staticmethod: with it, a.union([b]) would run, and silently leave out a.
     def union(sketches: Iterable[Sketch]) -> Sketch:
         """Sketch.union(sketches) merges any number, at the size of the smallest."""
@@ -162,6 +173,12 @@ class Sketch(_kernel.State, storage.Storable):
             f"exactly {count}" if self.is_exact else f"about {count} ({low:,.0f} to {high:,.0f})"
         )
         return f"<Sketch: {count}, buckets={self.buckets}, seed={self.seed}>"
+
+
+def _combined(symbol: str, left: Sketch, right: object) -> Expression:
+    from gumbel_sketch.sets.expression import combined
+
+    return combined(symbol, left, right)
 
 
 def count_distinct(values: object) -> int:

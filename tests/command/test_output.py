@@ -109,7 +109,9 @@ def test_a_closed_pipe_ends_quietly():
         assert (process.stderr.read(), process.wait()) == (b"", 141)
 
 
-@pytest.mark.parametrize("command", ["count", "merge", "compare", "inspect", "study"])
+@pytest.mark.parametrize(
+    "command", ["count", "merge", "trend", "retention", "compare", "inspect", "study"]
+)
 def test_help_has_examples(gumbel, command):
     assert f"gumbel {command}" in gumbel.ok(command, "--help").out.partition("examples:")[2]
     assert command in gumbel.ok().out

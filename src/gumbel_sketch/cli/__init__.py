@@ -14,12 +14,13 @@ from gumbel_sketch.cli.arguments import Parser
 from gumbel_sketch.cli.terminal import tell
 from gumbel_sketch.errors import SketchError, UsageError
 
-_COMMANDS = ("count", "merge", "compare", "inspect", "study")
+_COMMANDS = ("count", "merge", "trend", "retention", "compare", "inspect", "study")
 _EXAMPLES = """\
 examples:
   gumbel count visits.csv -c user_id
   gumbel count visits.csv -c user_id --by day --save daily.parquet
   gumbel merge daily.parquet --by day:month
+  gumbel trend daily.parquet --window 28
   gumbel compare monday.csv tuesday.csv -c user_id
 """
 # What a shell reports for a process that these signals end.

@@ -1,18 +1,20 @@
-"""Show how two sets overlap: data files, saved sketches, or one of each."""
+"""Show how sets overlap: data files, saved sketches, or the groups of a table."""
 
 import argparse
 import math
 import sys
 from collections.abc import Sequence
 
-from gumbel_sketch import files, names
-from gumbel_sketch.cli import arguments, output
+from gumbel_sketch import files
+from gumbel_sketch.cli import arguments, merge, output, questions, regions
 from gumbel_sketch.cli.progress import Progress
 from gumbel_sketch.cli.terminal import tell
 from gumbel_sketch.counts import Counts, saved
-from gumbel_sketch.errors import UsageError
+from gumbel_sketch.errors import DataError, UsageError
+from gumbel_sketch.grouped import rows
 from gumbel_sketch.readers.mixed_types import TypeWatch
 from gumbel_sketch.readers.sources import paths
+from gumbel_sketch.sets.expression import MOST_OPERANDS
 from gumbel_sketch.sets.overlap import PARTS, Overlap, Part, overlap
 from gumbel_sketch.sketch import Sketch
 
@@ -20,33 +22,79 @@ EXAMPLES = """\
 examples:
   gumbel compare monday.csv tuesday.csv -c user_id
   gumbel compare orders.parquet emails.csv -c customer -c address
-  gumbel compare last-year.gsk today.csv -c user_id --json
+  gumbel compare web.gsk app.gsk paid.gsk --expr '(a & b) - c'
+  gumbel compare daily.parquet --by country --plot countries.png
+  gumbel compare daily.parquet --by day --where 'day>=2024-03-25' --at-least 4
 """
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("a", metavar="A", help="a file, folder, pattern, saved sketch, or -")
-    add("b", metavar="B")
+    add("sources", nargs="+", metavar="SOURCE", help="a file, folder, pattern, saved sketch, or -")
     arguments.add_column_arguments(
-        parser, "the column; twice for A's and B's", "compare combinations of the columns"
+        parser, "the column; or one for each source", "compare combinations of the columns"
     )
+    add("--by", action="append", default=[], metavar="KEY", help="compare the groups of this key")
+    ask = parser.add_mutually_exclusive_group().add_argument
+    ask("--expr", metavar="E", help="count this, with & | - ^ on the sets a, b, c and so on")
+    ask(
+        "--at-least",
+        type=arguments.positive,
+        metavar="N",
+        help="count the values in N sets or more",
+    )
+    add("--plot", metavar="FILE", help="also draw the regions, as .png or .svg")
     add("--json", action="store_true", help="print JSON")
+    arguments.add_limit_argument(parser)
     arguments.add_filter_arguments(parser)
     arguments.add_sketch_arguments(parser)
     arguments.add_reading_arguments(parser)
 
 
 def run(options: argparse.Namespace) -> None:
-    sides = [options.a, options.b]
-    if sides == [paths.STDIN] * 2:
-        raise UsageError("only one of A and B can be standard input")
-    columns = [options.columns] * 2
+    questions.check_plot(options)
+    names, sketches = _groups(options) if options.by else (options.sources, _sources(options))
+    is_asked = options.expr is not None or options.at_least
+    is_pair = len(sketches) == 2 and not options.by
+    found = regions.largest_first(sketches) if options.plot or not (is_asked or is_pair) else []
+    if options.plot:
+        regions.plot(options.plot, names, found)
+    if is_asked:
+        regions.show_answer(names, sketches, options)
+    elif is_pair:
+        _show(overlap(*sketches), options.json)
+    else:
+        regions.show_regions(names, found, options.json)
+
+
+def _groups(options: argparse.Namespace) -> tuple[Sequence[str], list[Sketch]]:
+    counts = questions.grouped_counts(options)
+    table = counts.groups.narrowed(questions.chosen_label(counts, options.columns))
+    if not len(table):
+        raise DataError("there are no groups to compare")
+    names, sketches = [], []
+    for key, group in rows.each_group(table):
+        names.append(
+            "/".join(map(rows.for_people, key if len(table.keys) > 1 else [key], table.keys))
+        )
+        sketches.append(table.sketch("", group))
+    return names, sketches
+
+
+def _sources(options: argparse.Namespace) -> list[Sketch]:
+    sides = options.sources
+    if not 2 <= len(sides) <= MOST_OPERANDS:
+        raise UsageError(
+            f"give from 2 to {MOST_OPERANDS} sources, or --by to compare the groups of one"
+        )
+    if sides.count(paths.STDIN) > 1:
+        raise UsageError("only one source can be standard input")
+    columns = [options.columns] * len(sides)
     if len(options.columns) > 1 and not options.together:
-        if len(options.columns) > 2:
-            raise UsageError("give -c once, or twice for A's column and B's; or add --together")
+        if len(options.columns) != len(sides):
+            raise UsageError("give -c once, or once for each source; or add --together")
         columns = [[name] for name in options.columns]
-    found = [Counts.load(side) if saved.holds_counts(side) else None for side in sides]
+    found = [_saved(side, options) if saved.holds_counts(side) else None for side in sides]
     like = next((counts.groups for counts in found if counts), None)
     watch = TypeWatch()
     totals = []
@@ -55,21 +103,17 @@ def run(options: argparse.Namespace) -> None:
         with Progress("B") as progress:
             counts = counts or files.count([side], query, progress.tell, progress.advance, watch)
         counts.name = side
-        totals.append((counts.rollup([]), asked))
+        totals.append((counts, questions.chosen_label(counts, asked)))
     for note in watch.across_columns():
         tell(note)
-    sketches = [_one_sketch(*total) for total in totals]
-    totals[0][0].expect_alike(totals[1][0])
-    _show(overlap(*sketches), options.json)
+    sketches = [counts.groups.total(label) for counts, label in totals]
+    for counts, _ in totals:
+        totals[0][0].expect_alike(counts)
+    return sketches
 
 
-def _one_sketch(side: Counts, asked: Sequence[str]) -> Sketch:
-    label = side.columns[0]
-    if len(side.columns) > 1:
-        if not asked:
-            raise UsageError(f"choose a column of {side.name} with -c: {', '.join(side.columns)}")
-        label = names.find("+".join(asked), side.columns, side.name)
-    return side.groups.total(label)
+def _saved(path: str, options: argparse.Namespace) -> Counts:
+    return merge.merged([paths.Input(path)], argparse.Namespace(**vars(options), total=True))
 
 
 def _figures(result: Overlap, part: Part) -> tuple[float, float, float]:

@@ -3,7 +3,7 @@
 import math
 import re
 import sys
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any
 
 from gumbel_sketch.cli import terminal
@@ -76,9 +76,34 @@ def write_table(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> No
         write("  ".join(padded).rstrip() + "\n")
 
 
+def write_legend(legend: Mapping[str, str], cells: Sequence[str]) -> None:
+    """Explain the marks that the cells use."""
+    if lines := [text for mark, text in legend.items() if any(mark in cell for cell in cells)]:
+        write("\n" + "".join(f"{line}\n" for line in lines))
+
+
+def write_records(names: Sequence[str], records: Iterable[Sequence[object]], as_json: bool) -> None:
+    if not as_json:
+        write("".join(",".join(map(_csv_cell, record)) + "\n" for record in [names, *records]))
+        return
+    import json
+
+    lines = [
+        json.dumps(dict(zip(names, map(_json_value, record), strict=True))) for record in records
+    ]
+    write("[\n  " + ",\n  ".join(lines) + "\n]\n" if lines else "[]\n")
+
+
+def _json_value(key: object) -> object:
+    is_plain = isinstance(key, int | list | None) or (isinstance(key, float) and math.isfinite(key))
+    return key if is_plain else as_text(key)
+
+
 def _csv_cell(key: object) -> str:
     if key is None:
         return ""
+    if type(key) is int:
+        return str(key)
     text = as_text(key)
     if re.match(_FORMULA, text) and not re.fullmatch(_NUMBER, text, re.ASCII):
         text = "'" + text
@@ -117,8 +142,7 @@ def _show_json(key_names: Sequence[str], parts: Iterable[Rows]) -> None:
     import json
 
     def cell(key: object) -> str:
-        is_plain = isinstance(key, int | None) or (isinstance(key, float) and math.isfinite(key))
-        return json.dumps(key if is_plain else as_text(key))
+        return json.dumps(_json_value(key))
 
     def literal(text: str | None) -> str:
         return json.dumps(text).replace("%", "%%")

@@ -11,8 +11,8 @@ from gumbel_sketch.sketch import Sketch
 _PARQUET = b"PAR1"
 
 
-def holds_counts(path: str) -> bool:
-    """Whether this is a file that --save or the library wrote."""
+def holds_counts(path: str, from_any_tool: bool = False) -> bool:
+    """Whether --save or the library wrote this file, or else any tool its sketches."""
     if not os.path.isfile(path):
         return False
     with open(path, "rb") as file:
@@ -21,7 +21,7 @@ def holds_counts(path: str) -> bool:
         return magic == _kernel.MAGIC
     from gumbel_sketch.grouped import parquet
 
-    return parquet.is_own_file(path)
+    return parquet.is_table(path, from_any_tool)
 
 
 def expect_no_data_at(path: str) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self, TypeVar, overload
 
 from gumbel_sketch import _kernel, notes, settings, storage
@@ -195,6 +195,32 @@ class GroupedSketch(_kernel.Adder):
         table = self._table.rollup(names, cut or {}, zones.checked(tz), clocks)
         notes.warn(note for clock in clocks.values() for note in clock.notes())
         return self._of(table)
+
+    def trend(self, time: str, windows: Iterable[int] | int = ()) -> pa.Table:
+        """For each period of the key `time`, its active, rolling, new and returning values.
+
+        The columns are the other keys, the time, measure, estimate, low, high and partial, which
+        marks a window that reaches back before the data.
+        """
+        from gumbel_sketch.grouped import timeline, trends
+
+        found = notes.Notes()
+        line = timeline.Timeline(self._table, _ONLY, time, found)
+        answer = trends.trend(line, [windows] if isinstance(windows, int) else windows, found)
+        notes.warn(found.lines())
+        return answer.to_table()
+
+    def retention(self, time: str) -> pa.Table:
+        """How many of the values first seen in each period were seen again in each later one.
+
+        The columns are the other keys, cohort, age, estimate, low, high and share.
+        """
+        from gumbel_sketch.grouped import timeline, trends
+
+        found = notes.Notes()
+        answer = trends.retention(timeline.Timeline(self._table, _ONLY, time, found), found)
+        notes.warn(found.lines())
+        return answer.to_table()
 
     def __len__(self) -> int:
         return len(self._table)

@@ -1,5 +1,6 @@
 """The stored form of several sketches: a Parquet table, described in docs/format.md."""
 
+import itertools
 import json
 import os
 from collections.abc import Iterator, Sequence
@@ -9,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from gumbel_sketch import settings
+from gumbel_sketch import _kernel, settings
 from gumbel_sketch.errors import FormatError, SketchError
 from gumbel_sketch.grouped import arrow
-from gumbel_sketch.grouped.keys import FIGURES, LABEL, Key
+from gumbel_sketch.grouped.keys import FIGURES, LABEL, SKETCH, Key
 from gumbel_sketch.grouped.listing import Listing
 from gumbel_sketch.grouped.table import GroupTable
 from gumbel_sketch.times import zones
@@ -70,12 +71,18 @@ def _opened(source: str | bytes) -> pq.ParquetFile:
     return pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
 
 
-def is_own_file(path: str) -> bool:
+def is_table(path: str, from_any_tool: bool) -> bool:
     try:
-        schema = _opened(path).schema_arrow
+        file = _opened(path)
+        if not _holds_sketches(schema := file.schema_arrow):
+            return False
+        if METADATA_KEY in (schema.metadata or {}) or not from_any_tool:
+            return METADATA_KEY in (schema.metadata or {})
+        firsts = itertools.islice(file.iter_batches(100, columns=[SKETCH]), 1)
+        found = (data for batch in firsts for data in batch[SKETCH].to_pylist())
+        return all(data.startswith(_kernel.MAGIC) for data in found if data)
     except _READ_ERRORS:
         return False
-    return METADATA_KEY in (schema.metadata or {}) and _holds_sketches(schema)
 
 
 def read(source: str | bytes, max_groups: int, with_rows: bool = True) -> GroupTable:

@@ -89,12 +89,12 @@ class GroupTable:
         self.columns = {new: self.columns[old] for old, new in labels.items()}
 
     def sketch(self, label: str, group: int) -> Sketch:
-        return self._union(label, as_numbers([group]))
+        return self.union(label, as_numbers([group]))
 
     def total(self, label: str) -> Sketch:
-        return self._union(label, self.columns[label].among(self.index.all()))
+        return self.union(label, self.columns[label].among(self.index.all()))
 
-    def _union(self, label: str, numbers: bytes | memoryview) -> Sketch:
+    def union(self, label: str, numbers: bytes | memoryview) -> Sketch:
         sketch = Sketch(buckets=self.buckets, seed=self.seed)
         self.columns[label].merge_into(numbers, sketch)
         return sketch

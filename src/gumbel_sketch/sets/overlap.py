@@ -62,9 +62,9 @@ def overlap(a: Sketch, b: Sketch) -> Overlap:
     if cells_a == 0 or cells_b == 0:
         return _empty_overlap(a, b)
 
-    from gumbel_sketch.sets.joint import JointModel
+    from gumbel_sketch.sets.pair import Pair
 
-    model = JointModel(a, b)
+    model = Pair(a, b)
     only_a, only_b, both = model.sizes
     return Overlap(only_a, only_b, both, model.interval)
 

@@ -1,0 +1,172 @@
+"""The joint likelihood of m sketches, over the sizes of their regions: see docs/how-it-works.md.
+
+A region, a pattern and a subset are each a number whose bit i stands for sketch i. Region 0 would
+hold the values in no sketch, so arrays of sizes start with region 1. Every array has the case as
+its first axis, so that many sets of sketches are fitted at once.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gumbel_sketch import estimate
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+_CHANCES = np.array(estimate.PLANE_CHANCES)
+# At a size of zero the information is infinite; this stands in for it.
+NEARLY_NONE = 1e-6
+
+
+def mobius(values: Floats) -> Floats:
+    """In place, from sums over the subsets of each set to their terms. The sets are axis -2."""
+    sets, planes = values.shape[-2:]
+    for bit in range(sets.bit_length() - 1):
+        halves = values.reshape(-1, 2, planes << bit)
+        halves[:, 1] -= halves[:, 0]
+    return values
+
+
+class Likelihood:
+    def __init__(self, unions: Floats, buckets: int, allowed: Flags) -> None:
+        """`unions` has the cells of each subset's union, by case, subset and plane.
+
+        A region that is not `allowed` is known to be empty.
+        """
+        self.allowed = allowed
+        self._cells = buckets / 4
+        self._totals = unions.sum(axis=2)
+        self.all_rates = _CHANCES / buckets
+        # Well below the first plane with an unset cell, a full plane is certain and says nothing.
+        # The empty planes at the top say the same as one plane that has all their rate.
+        top = np.flatnonzero(unions.any(axis=(0, 1)))[-1] + 1
+        first = max(int(np.argmax((unions[:, 1:] < self._cells).any(axis=(0, 1)))) - 5, 0)
+        self._rates = np.append(self.all_rates[first:top], self.all_rates[top:].sum())
+        kept = np.pad(unions[:, :, first:top], [(0, 0), (0, 0), (0, 1)])
+        # A cell's pattern is within S if no sketch outside S has it set.
+        self._observed = mobius(self._cells - kept[:, ::-1])
+        subsets = np.arange(unions.shape[1])
+        # By region and subset, whether the region reaches outside the subset.
+        self._outside = (subsets[1:, None] & ~subsets != 0).astype(np.float64)
+
+    def _chances(self, sizes: Floats, rates: Floats) -> tuple[Floats, Floats]:
+        """By subset and plane, the chance that a cell's pattern is within it, and that it is it."""
+        exponents = -(sizes @ self._outside)[:, :, None] * rates
+        within = np.exp(exponents)
+        # Near 1, only the distance from 1 is precise. The constant drops out of the differences.
+        terms = np.where(within[:, :1] < 0.5, within, np.expm1(exponents))
+        noise = 1e-15 * np.maximum(np.abs(terms), np.abs(terms[:, :1])) + 1e-150
+        chances = mobius(terms)
+        chances[:, 0] = within[:, 0]
+        return within, np.maximum(chances, noise)
+
+    def _slopes(self, within: Floats, rates: Floats) -> Floats:
+        """Of each pattern's chance, by region, pattern and plane."""
+        return mobius(self._outside[:, :, None] * (-rates * within)[:, None])
+
+    def _height(self, sizes: Floats, cases: NDArray[np.intp]) -> Floats:
+        logs = np.log(self._chances(sizes, self._rates)[1])
+        return np.asarray(np.einsum("csp,csp->c", self._observed[cases], logs))
+
+    def _start(self) -> Floats:
+        """By inclusion and exclusion, with each union's size judged from its number of cells."""
+        grid = np.exp(np.arange(-1, 45, 0.25))
+        cells = -self._cells * np.expm1(-np.outer(grid, self.all_rates)).sum(axis=1)
+        unions = np.exp(np.interp(self._totals, cells, np.log(grid)))
+        sizes = mobius((unions[:, -1:] - unions[:, ::-1])[:, :, None])[:, 1:, 0]
+        regions = np.arange(1, unions.shape[1])
+        most = np.full_like(sizes, np.inf)
+        for sketch in 1 << np.arange(len(regions).bit_length()):
+            most = np.where(regions & sketch, np.minimum(most, unions[:, sketch, None]), most)
+        return np.asarray(np.clip(sizes, most / (100 * len(regions)), most) * self.allowed)
+
+    def maximum(self, tolerance: float = 1e-9) -> Floats:
+        """The most likely sizes, with none negative."""
+        sizes = self._start()
+        cases = np.arange(len(sizes))
+        heights = self._height(sizes, cases)
+        for _ in range(200):
+            steps, gains = self._step(sizes[cases], cases)
+            cases, steps = cases[gains > tolerance], steps[gains > tolerance]
+            has_risen = np.zeros(len(sizes), bool)
+            trying = cases
+            for _ in range(40):
+                if not len(trying):
+                    break
+                trial = np.maximum(sizes[trying] + steps, 0)
+                height = self._height(trial, trying)
+                is_higher = height > heights[trying]
+                risen = trying[is_higher]
+                sizes[risen], heights[risen], has_risen[risen] = (
+                    trial[is_higher],
+                    height[is_higher],
+                    True,
+                )
+                trying, steps = trying[~is_higher], steps[~is_higher] / 2
+            if not len(cases := cases[has_risen[cases]]):
+                break
+        return sizes
+
+    def _step(self, sizes: Floats, cases: NDArray[np.intp]) -> tuple[Floats, Floats]:
+        """A scoring step that takes no size below zero, and the gain that its slope promises."""
+        within, chances = self._chances(sizes, self._rates)
+        roots = np.sqrt(self._observed[cases])
+        scores = self._slopes(within, self._rates)
+        scores *= (roots / chances)[:, None]
+        scores = scores.reshape(*sizes.shape, -1)
+        gradient = (scores @ roots.reshape(len(sizes), -1, 1))[:, :, 0]
+        curvature = scores @ scores.transpose(0, 2, 1)
+        steps = _bounded_step(curvature, gradient, sizes, self.allowed[cases])
+        return steps, np.sum(steps * gradient, axis=1)
+
+    def spread(self, sizes: Floats, rates: Floats | None = None) -> tuple[Floats, Floats]:
+        """The covariance of the estimates if these were the sizes, and a step with no bounds.
+
+        The covariance is the inverse Fisher information, less the Poisson variance, since the
+        sizes are fixed. The step is given only for the likelihood's own planes.
+        """
+        sizes = np.maximum(sizes, NEARLY_NONE) * self.allowed
+        own_rates = self._rates if rates is None else rates
+        within, chances = self._chances(sizes, own_rates)
+        roots = np.sqrt(chances)
+        scores = self._slopes(within, own_rates)
+        scores /= roots[:, None]
+        scores = scores.reshape(*sizes.shape, -1)
+        identity = np.broadcast_to(np.eye(sizes.shape[1]), (*sizes.shape, sizes.shape[1]))
+        inverse = _solve(self._cells * scores @ scores.transpose(0, 2, 1), identity, self.allowed)
+        step = np.zeros_like(sizes)
+        if rates is None:
+            gradient = scores @ (self._observed / roots).reshape(len(sizes), -1, 1)
+            step = (inverse @ gradient)[:, :, 0]
+        return inverse - identity * sizes[:, None], step
+
+    def hidden(self, sizes: Floats) -> Floats:
+        """For each value that has a cell to itself, how many share theirs with another value."""
+        alone = np.exp(-np.outer(sizes.sum(axis=1), self.all_rates)) @ _CHANCES / 4
+        return np.asarray(1 / alone - 1)
+
+
+def _bounded_step(curvature: Floats, gradient: Floats, sizes: Floats, allowed: Flags) -> Floats:
+    """The top of the quadratic model, found by holding at zero the sizes that would go below."""
+    free = allowed & ((sizes > 0) | (gradient > 0))
+    for attempt in range(sizes.shape[1] + 30):
+        steps = np.where(free, 0, -sizes)
+        pull = gradient[:, :, None] - curvature @ steps[:, :, None]
+        steps += _solve(curvature, pull, free)[:, :, 0]
+        is_below = free & (sizes + steps < 0)
+        is_pulled = allowed & ~free & (gradient > (curvature @ steps[:, :, None])[:, :, 0])
+        # Freeing and holding at once may go round in circles, so the later attempts only hold.
+        is_pulled &= ~is_below.any(axis=1, keepdims=True) & (attempt < 30)
+        if not (is_below | is_pulled).any():
+            break
+        free = free & ~is_below | is_pulled
+    return np.asarray(steps)
+
+
+def _solve(matrix: Floats, right: Floats, free: Flags) -> Floats:
+    """Among the free unknowns alone; the others are 0."""
+    # Scaled first, since the sizes may differ by many orders of magnitude.
+    scale = free / np.sqrt(np.maximum(np.einsum("cii->ci", matrix), 1e-300))
+    scaled = matrix * scale[:, :, None] * scale[:, None]
+    np.einsum("cii->ci", scaled)[:] = 1 + 1e-12
+    return np.asarray(np.linalg.solve(scaled, right * scale[:, :, None]) * scale[:, :, None])

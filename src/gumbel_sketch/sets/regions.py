@@ -1,0 +1,165 @@
+"""The sizes of the regions into which a few sets divide their values, and of sums of regions."""
+
+import functools
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gumbel_sketch import _kernel, estimate, settings
+from gumbel_sketch.sets.likelihood import Flags, Floats, Likelihood
+from gumbel_sketch.sketch import Sketch
+
+
+def figures_of(sketches: Sequence[Sketch], confidence: float = 0.95) -> Floats:
+    """Three rows, the estimate and its bounds, for sketches of one size."""
+    sizes = [-1 if (size := _kernel.small_size(each)) is None else size for each in sketches]
+    dense = [
+        _kernel.plane_counts(each) for each, size in zip(sketches, sizes, strict=True) if size < 0
+    ]
+    counts = np.array(dense, np.uint32).tobytes()
+    return np.array(estimate.figures(sizes, counts, sketches[0].buckets, confidence))
+
+
+def in_chunks(cases: Iterable[Sequence[Sketch]]) -> Iterator["Regions"]:
+    """Any number of cases, fitted so many at a time that their arrays stay in the cache."""
+    cases = iter(cases)
+    for first in cases:
+        more = itertools.islice(cases, max(2**21 // first[0].buckets, 4))
+        # A hundredth of a standard error is near enough.
+        yield Regions([first, *more], tolerance=1e-4)
+
+
+class Regions:
+    """Each case is the same number of sketches, with one seed.
+
+    What the small sketches of a case have in common is counted, and only the rest is estimated.
+    """
+
+    def __init__(self, cases: Sequence[Sequence[Sketch]], tolerance: float = 1e-9) -> None:
+        self._sketches = list({id(each): each for case in cases for each in case}.values())
+        places = {id(each): place for place, each in enumerate(self._sketches)}
+        self._choices = np.array([[places[id(each)] for each in case] for case in cases], np.uint32)
+        self._tolerance = tolerance
+        self._width = width = self._choices.shape[1]
+        self._regions = np.arange(1, 1 << width)
+        cells = np.array(
+            [-1 if (n := _kernel.small_size(s)) is None else n for s in self._sketches]
+        )
+        cells = cells[self._choices]
+        self._is_dense = (cells < 0).any(axis=1)
+        self._has_lost_cells = (cells > estimate.EXACT_LIMIT).any(axis=1)
+        # A region's atom is the part of it that concerns small sketches. Atom 0 is not counted.
+        smalls = np.asarray((cells >= 0) @ (1 << np.arange(width)), np.int64)
+        self._atoms = self._regions & smalls[:, None]
+        found = _kernel.small_patterns(self._sketches, self._choices, width)
+        self._counted = np.frombuffer(found, np.uint32).reshape(len(cases), -1).astype(np.float64)
+        self._counted[:, 0] = np.inf
+
+    @functools.cached_property
+    def likelihood(self) -> Likelihood:
+        """Of the cases that have a dense sketch."""
+        buckets = min(each.buckets for each in self._sketches)
+        choices = self._choices[self._is_dense]
+        found, planes = _kernel.union_counts(
+            self._sketches, choices, self._width, settings.log2(buckets)
+        )
+        unions = (
+            np.frombuffer(found, np.uint32).reshape(len(choices), planes, -1).transpose(0, 2, 1)
+        )
+        allowed = np.take_along_axis(self._counted, self._atoms, 1)[self._is_dense] > 0
+        return Likelihood(unions.astype(np.float64, order="C"), buckets, allowed)
+
+    @functools.cached_property
+    def _most_likely(self) -> Floats:
+        return self.likelihood.maximum(self._tolerance)
+
+    @functools.cached_property
+    def sizes(self) -> Floats:
+        """By case and region. None is negative, so those of empty regions read high."""
+        sizes = np.take_along_axis(self._counted, self._atoms, 1)
+        if self._is_dense.any():
+            sizes[self._is_dense] = np.maximum(self._honouring_counts(self._most_likely), 0)
+        return sizes
+
+    def _by_atom(self, values: Floats | Flags, atoms: NDArray[np.int64]) -> Floats:
+        """For each case, the sum over the regions of each atom."""
+        size = 1 << self._width
+        places = atoms + size * np.arange(len(atoms))[:, None]
+        weights = np.broadcast_to(values, atoms.shape).ravel().astype(np.float64)
+        return (
+            np.bincount(places.ravel(), weights, size * len(atoms))
+            .reshape(-1, size)
+            .astype(np.float64)
+        )
+
+    def _honouring_counts(self, sizes: Floats) -> Floats:
+        """Scale the regions of each counted atom, so that they add up to its count."""
+        atoms, counted = self._atoms[self._is_dense], self._counted[self._is_dense]
+        short = np.where(np.isinf(counted), 0, counted - self._by_atom(sizes, atoms))
+        weights = self._most_likely + 1e-300
+        shares = weights / np.take_along_axis(self._by_atom(weights, atoms), atoms, 1)
+        return np.asarray(sizes + shares * np.take_along_axis(short, atoms, 1))
+
+    @functools.cached_property
+    def _unbiased(self) -> tuple[Floats, Floats]:
+        """Sizes that may be negative, so that errors cancel in a sum; and their covariance."""
+        covariance, step = self.likelihood.spread(self._most_likely)
+        return self._honouring_counts(self._most_likely + step), covariance
+
+    def figures(self, wanted: Flags, confidence: float = 0.95) -> Floats:
+        """Three rows, the estimate and its bounds, for the sum of the wanted regions."""
+        z = estimate.normal_quantile(confidence)
+        inside, outside = (self._by_atom(flags, self._atoms) > 0 for flags in (wanted, ~wanted))
+        least = np.where(inside & ~outside & np.isfinite(self._counted), self._counted, 0).sum(
+            axis=1
+        )
+        most = np.where(inside, self._counted, 0).sum(axis=1)
+        result = np.array([least, least, most])
+        if (least < most).any():
+            sizes, covariance = self._unbiased
+            value = np.maximum(sizes @ wanted, 0)
+            variance = np.maximum(wanted @ covariance @ wanted, 0)
+            # Each value more brings this much more variance, which keeps a bound off a bare zero.
+            lean = z * z * self.likelihood.hidden(self._most_likely) / 2
+            reach = lean + np.sqrt(lean * lean + z * z * variance)
+            # One step removes most of the bias from empty regions; allow for as much again.
+            bias = np.maximum(self.sizes[self._is_dense] @ wanted - value, 0)
+            result[:, self._is_dense] = value, value - reach - bias, value + reach
+            result = np.clip(result, least, most)
+            self._fit_operands(result, wanted, confidence, least < most)
+        for case in np.flatnonzero(self._has_lost_cells):
+            # Each pair of values that share a cell moves a sum by one at the most.
+            cells = int(self._counted[case, 1:].sum())
+            slack = max(estimate.small_interval(cells, confidence)[1] - cells, 1)
+            result[1:, case] = max(result[1, case] - slack, 0), result[2, case] + slack
+        return result
+
+    def _fit_operands(
+        self, result: Floats, wanted: Flags, confidence: float, is_open: Flags
+    ) -> None:
+        """A sum is no larger than a union that holds it, and no smaller than one that it holds."""
+        subsets = self._regions
+        meets = subsets[:, None] & self._regions != 0
+        is_empty = ~self.likelihood.allowed.any(axis=0)
+        holding = subsets[(meets | ~wanted | is_empty).all(axis=1)]
+        held = subsets[(~meets | wanted | is_empty).all(axis=1)]
+        cases = np.flatnonzero(is_open)
+        if len(held):
+            bound = self._unions(held[-1], cases, confidence)
+            result[:, cases] = np.maximum(result[:, cases], bound)
+        for subset in holding[(holding[:, None] & holding == holding).sum(axis=1) == 1]:
+            bound = self._unions(subset, cases, confidence)
+            result[:, cases] = np.minimum(result[:, cases], bound)
+            if len(held) and subset & held[-1] == subset:
+                result[:, cases] = bound
+
+    def _unions(self, subset: int, cases: NDArray[np.intp], confidence: float) -> Floats:
+        members = self._choices[cases][:, subset >> np.arange(self._width) & 1 == 1]
+        kinds, places = np.unique(members, axis=0, return_inverse=True)
+        groups = [[self._sketches[place] for place in kind] for kind in kinds]
+        unions = [group[0] if len(group) == 1 else Sketch.union(group) for group in groups]
+        if len(unions) == 1:
+            return np.array([[unions[0].estimate(), *unions[0].interval(confidence)]]).T
+        return figures_of(unions, confidence)[:, places.ravel()]

@@ -1,0 +1,95 @@
+"""trend, retention, and compare for many sets."""
+
+import csv
+import io
+import xml.etree.ElementTree as ET
+
+import pandas as pd
+import pytest
+from support import FLIGHTS, on_terminal
+
+from gumbel_sketch import Sketch
+from gumbel_sketch.engines import pandas as engine
+
+EVENTS = "t,land,u\n" + "".join(
+    f"2024-03-0{day},{land},{user}\n"
+    for day, land, users in [(1, "$a$<b>", "pqrs"), (3, "$a$<b>", "pt"), (2, "=x", "p")]
+    for user in users
+)
+
+
+@pytest.mark.parametrize("command", [["trend", "--window", "2"], ["retention"]])
+def test_raw_data_and_any_saved_table_give_one_answer(gumbel, command):
+    gumbel.write("e.csv", EVENTS)
+    gumbel.ok("count", "e.csv", "--by", "t:hour", "--by", "land", "--save", "own.parquet")
+    engine.sketch(pd.read_csv("e.csv"), "u", by=["t", "land"]).to_parquet("engine.parquet")
+    expected = gumbel(*command, "e.csv", "--by", "t:day", "--by", "land")
+    assert gumbel(*command, "own.parquet", "--by", "t:day", "--by", "land") == expected
+    assert gumbel(*command, "engine.parquet") == expected
+    rows = list(csv.DictReader(io.StringIO(expected.out)))
+    records = gumbel.json(*command, "engine.parquet")
+    assert [int(row["estimate"]) for row in rows] == [record["estimate"] for record in records]
+    assert (rows[-1]["land"], records[-1]["land"]) == ("'=x", "=x")
+    assert "--by time:day" in gumbel.error(*command, "e.csv", status=2)
+    assert "--into" in gumbel.error(*command, "e.csv", "own.parquet", status=2)
+
+
+def test_a_terminal_gets_marked_windows_and_a_triangle(gumbel):
+    words = [gumbel.write("e.csv", EVENTS), "-c", "u", "--by", "t:day"]
+    with on_terminal(["trend", *words, "--window", "2"]) as (_, shown):
+        assert [line.split() for line in shown().splitlines()[:3]] == [
+            ["t", "active", "last_2", "to_date", "new", "returning"],
+            ["2024-03-01", "4", "*4", "4", "4", "0"],
+            ["2024-03-02", "1", "4", "4", "0", "1"],
+        ]
+    with on_terminal(["retention", *words]) as (_, shown):
+        rows = [line.split()[1:] for line in shown().splitlines()[1:4]]
+    assert rows == [["4", "25%", "25%"], ["0", "-"], ["1"]]
+
+
+@pytest.mark.parametrize("command", ["trend", "retention", "compare"])
+def test_plots_keep_keys_as_text(gumbel, tmp_path, command):
+    words = [command, gumbel.write("e.csv", EVENTS), "-c", "u", "--by", "land"]
+    words += [] if command == "compare" else ["--by", "t:day"]
+    for name in ("p.svg", "p.png"):
+        assert gumbel.ok(*words, "--plot", name).out == gumbel.ok(*words).out
+    assert "$a$<b>" in "".join(ET.parse("p.svg").getroot().itertext())
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+    assert ".svg" in gumbel.error(*words, "--plot", "e.csv", status=2)
+
+
+def test_compare_lists_regions_and_answers_expressions(gumbel):
+    for name, values in [("web", range(10)), ("app", range(4, 12)), ("paid", [9, 20])]:
+        Sketch(values).save(f"{name}.gsk")
+    words = ["compare", "web.gsk", "app.gsk", "paid.gsk"]
+    assert gumbel.ok(*words).out.splitlines()[:3] == [
+        "only_in,estimate,low,high",
+        "web.gsk & app.gsk,5,5,5",
+        "web.gsk,4,4,4",
+    ]
+    assert sum(region["estimate"] for region in gumbel.json(*words)) == 13
+    for expression, size in [
+        ("(a & b) - c", 5),
+        ("a|b&c", 10),
+        ("'web.gsk' ^ app.gsk", 6),
+        ("c", 2),
+    ]:
+        assert gumbel.ok(*words, "--expr", expression).out == f"{size}\n"
+    assert gumbel.json(*words, "--at-least", 2) == {
+        "estimate": 6,
+        "low": 6,
+        "high": 6,
+        "exact": True,
+    }
+    for bad in ("a & d", "(a", "a b", "a + b", "__import__('os')", "(" * 999 + "a"):
+        assert "expected" in gumbel.error(*words, "--expr", bad, status=2)
+
+
+def test_compare_takes_the_groups_of_one_source(gumbel):
+    frame = pd.read_csv(FLIGHTS)
+    ewr, jfk = (set(frame["dest"][frame["origin"] == name]) for name in ("EWR", "JFK"))
+    gumbel.ok("count", FLIGHTS, "-c", "dest", "--by", "origin", "--by", "date", "--save", "t")
+    for source in ([FLIGHTS, "-c", "dest"], ["t"]):
+        words = ["compare", *source, "--by", "origin", "--expr", "EWR - b"]
+        assert gumbel.ok(*words).out == f"{len(ewr - jfk)}\n"
+    assert "14 sets" in gumbel.error("compare", "t", "--by", "date", status=2)
