@@ -66,11 +66,23 @@ def one_count(exact: int) -> Callable[[str, str], None]:
     return check
 
 
+def column_counts(exact: Sequence[int]) -> Callable[[str, str], None]:
+    def check(name: str, output: str) -> None:
+        lines = [line.split(",") for line in output.split()]
+        found = [line[1] for line in lines[1:]] if lines[0][0] == "column" else lines[-1]
+        for answer, count in zip(found, exact, strict=True):
+            expect_near(name, float(answer), count)
+
+    return check
+
+
 def group_counts(exact: pl.DataFrame) -> Callable[[str, str], None]:
     """`exact` has a key, and then its count as "exact"."""
 
     def check(name: str, output: str) -> None:
-        joined = exact.join(pl.read_csv(io.StringIO(output)), on=exact.columns[0])
+        joined = exact.join(
+            pl.read_csv(io.StringIO(output), try_parse_dates=True), on=exact.columns[0]
+        )
         assert len(joined) == len(exact), f"{name} left out some groups"
         misses = (joined["estimate"] / joined["exact"] - 1).abs()
         # Among so many of a coarse peer's estimates, a few are bound to be far out.
@@ -98,33 +110,51 @@ def _contests() -> Iterator[tuple[str, dict[str, Process], float]]:
         20,
     )
 
-    for work, path, scan, target in [
-        (f"one column of a {csv.stat().st_size / 1e6:.0f} MB CSV", csv, "scan_csv", 1.25),
-        ("one string column as Parquet", parquet, "scan_parquet", 0.9),
-    ]:
-        commands = {
-            **ours(path, "-c", "user"),
-            **with_polars(f"{scan}({str(path)!r}).select(pl.col('user').approx_n_unique())"),
-            **with_duckdb(f"""select approx_count_distinct("user") from '{path}'"""),
-        }
-        yield work, measured(commands, one_count(2_000_000)), target
+    parts = {
+        f"one column of a {csv.stat().st_size / 1e6:.0f} MB CSV": (csv, ["user"], None, 1.25),
+        "that column by 200 groups": (csv, ["user"], "country", 2.5),
+        "3M rows of gzipped CSV, one column": (data.visits_gzip(), ["user"], None, 1.5),
+        "3M rows of JSON Lines, one field": (data.visits_jsonl(), ["user"], None, 2),
+        "the same, all five fields": (data.visits_jsonl(), list(data.visits(5).columns), None, 2),
+        "Parquet, an integer column": (parquet, ["page"], None, 1.5),
+        "Parquet, a string column": (parquet, ["user"], None, 0.9),
+        "that column, by 200 groups": (parquet, ["user"], "country", 1.3),
+        "that column, by 100,000 groups": (parquet, ["user"], "page", 1.5),
+        "Parquet by day, from a year of timestamps": (
+            data.year_parquet(),
+            ["user"],
+            "time:day",
+            1.3,
+        ),
+    }
+    for work, (path, columns, key, target) in parts.items():
+        yield work, _counted(path, columns, key), target
 
-    for key, target in [("country", 0.8), ("page", 1.2)]:
-        exact = (
-            pl.scan_parquet(parquet).group_by(key).agg(exact=pl.col("user").n_unique()).collect()
+
+def _counted(path: Path, columns: list[str], by: str | None) -> dict[str, Process]:
+    scan = {".parquet": "scan_parquet", ".jsonl": "scan_ndjson"}.get(path.suffix, "scan_csv")
+    frame, source = getattr(pl, scan)(path), f"{scan}({str(path)!r})"
+    # With no -c, every column is counted.
+    words = [path, *(["-c", columns[0]] if len(columns) == 1 else [])]
+    if by is None:
+        counts = ", ".join(f'approx_count_distinct("{name}")' for name in columns)
+        commands = with_polars(f"{source}.select(pl.col({columns!r}).approx_n_unique())")
+        commands |= ours(*words) | with_duckdb(f"select {counts} from '{path}'")
+        return measured(
+            commands, column_counts(frame.select(pl.col(columns).n_unique()).collect().row(0))
         )
-        sql_count = 'approx_count_distinct("user") as estimate'
-        count = "estimate=pl.col('user').approx_n_unique()"
-        commands = {
-            **ours(parquet, "-c", "user", "--by", key),
-            **with_polars(f"scan_parquet({str(parquet)!r}).group_by({key!r}).agg({count})"),
-            **with_duckdb(f"select {key}, {sql_count} from '{parquet}' group by 1"),
-        }
-        yield (
-            f"that column by {len(exact):,} groups",
-            measured(commands, group_counts(exact)),
-            target,
-        )
+    key, _, period = by.partition(":")
+    group = pl.col(key).dt.date() if period else pl.col(key)
+    exact = frame.group_by(group).agg(exact=pl.col(*columns).n_unique()).collect()
+    count = f"estimate=pl.col({columns[0]!r}).approx_n_unique()"
+    commands = with_polars(
+        f"{source}.group_by(pl.col({key!r}){'.dt.date()' * bool(period)}).agg({count})"
+    )
+    count = f'approx_count_distinct("{columns[0]}") as estimate'
+    commands |= with_duckdb(
+        f"select {key}{'::date' * bool(period)} as {key}, {count} from '{path}' group by 1"
+    )
+    return measured(commands | ours(*words, "--by", by), group_counts(exact))
 
 
 def main() -> list[Race]:

@@ -1,5 +1,6 @@
 """Seeded data for the benchmarks. Files are made once, in benchmarks/data."""
 
+import gzip
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 FOLDER = Path(__file__).parent / "data"
-ROWS = 10_000_000
+ROWS, FEWER_ROWS = 10_000_000, 3_000_000
 
 
 def integers(size: int, distinct: int, seed: int = 0) -> NDArray[np.int64]:
@@ -40,32 +41,83 @@ def lines_file() -> Path:
     return _made("lines.txt", write)
 
 
-def _visits() -> pl.DataFrame:
+def visits(rows: int = ROWS) -> pl.DataFrame:
     rng = np.random.default_rng(1)
     return pl.DataFrame(
         {
-            "time": 1_700_000_000 + np.arange(ROWS) // 4,
-            "user": emails(integers(ROWS, 2_000_000)),
-            "country": "c" + pl.Series(rng.integers(0, 200, ROWS)).cast(pl.String),
-            "page": rng.integers(0, 100_000, ROWS),
-            "amount": rng.integers(0, 10_000, ROWS) / 100,
+            "time": 1_700_000_000 + np.arange(rows) // 4,
+            "user": emails(integers(rows, rows // 5)),
+            "country": "c" + pl.Series(rng.integers(0, 200, rows)).cast(pl.String),
+            "page": rng.integers(0, 100_000, rows),
+            "amount": rng.integers(0, 10_000, rows) / 100,
         }
     )
 
 
 def visits_csv() -> Path:
-    return _made("visits.csv", _visits_to_csv)
+    return _made("visits.csv", lambda path: visits().write_csv(path))
 
 
-def _visits_to_csv(path: Path) -> None:
-    _visits().write_csv(path)
+def visits_jsonl() -> Path:
+    return _made("visits.jsonl", lambda path: visits(FEWER_ROWS).write_ndjson(path))
+
+
+def visits_gzip() -> Path:
+    def write(path: Path) -> None:
+        path.write_bytes(gzip.compress(visits(FEWER_ROWS).write_csv().encode(), 6))
+
+    return _made("visits.csv.gz", write)
+
+
+def access_log() -> Path:
+    """30 days in the combined format, from 300,000 addresses."""
+
+    def write(path: Path) -> None:
+        rng = np.random.default_rng(3)
+        seconds = 1_709_251_200 + np.sort(rng.integers(0, 30 * 86_400, FEWER_ROWS))
+        agents = [
+            f"Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 Chrome/{n}.0" for n in range(99)
+        ]
+        fields = {
+            "ip": rng.integers(0, 300_000, FEWER_ROWS),
+            "time": (seconds * 1000).astype("M8[ms]"),
+            "page": rng.integers(0, 100_000, FEWER_ROWS),
+            "status": rng.choice([200, 304, 404], FEWER_ROWS, p=[0.85, 0.05, 0.1]),
+            "agent": pl.Series(agents).gather(rng.integers(0, 99, FEWER_ROWS)),
+        }
+        ip, time = pl.col("ip"), pl.col("time").dt.strftime("%d/%b/%Y:%H:%M:%S")
+        line = '2001:db8::{}:{} - - [{} +0000] "GET /page/{} HTTP/1.1" {} {} "-" "{}"'
+        lines = pl.format(line, ip // 1000, ip % 1000, time, "page", "status", "page", "agent")
+        pl.DataFrame(fields).select(lines).write_csv(
+            path, include_header=False, quote_style="never"
+        )
+
+    return _made("access.log", write)
+
+
+def wide_parquet(rows: int) -> Path:
+    def write(path: Path) -> None:
+        columns = {f"c{n}": integers(rows, min(rows, 1 + 40 * n), n) for n in range(2000)}
+        pq.write_table(pl.DataFrame(columns).to_arrow(), path)
+
+    return _made(f"wide-{rows}.parquet", write)
+
+
+def many_keys_csv(keys: int) -> Path:
+    """One row for each key, with five more columns."""
+
+    def write(path: Path) -> None:
+        columns = {f"c{n}": integers(keys, keys, n) for n in range(5)}
+        pl.DataFrame({"key": emails(integers(keys, keys, 9)), **columns}).write_csv(path)
+
+    return _made(f"keys-{keys}.csv", write)
 
 
 def visits_parquet() -> Path:
     """As pyarrow and pandas write it by default: Snappy, in groups of about a million rows."""
 
     def write(path: Path) -> None:
-        pq.write_table(_visits().to_arrow(), path, store_schema=False)
+        pq.write_table(visits().to_arrow(), path, store_schema=False)
 
     return _made("visits.parquet", write)
 

@@ -41,12 +41,44 @@ def _column_races() -> Iterator[Race]:
     size = 2 * data.ROWS
     for label, distinct in [("10^4", 10**4), ("10^6", 10**6), ("all", size)]:
         work = f"20M int64, {label} distinct"
-        yield _column_race(work, data.integers(size, distinct), distinct, 1.3)
+        yield _column_race(work, data.integers(size, distinct), distinct, 2)
     for label, distinct in [("10^5", 10**5), ("all", data.ROWS)]:
         values = data.emails(data.integers(data.ROWS, distinct)).to_arrow().cast(pa.string())
-        yield _column_race(f"10M e-mail strings, {label} distinct", values, distinct, 1.3)
+        yield _column_race(f"10M e-mail strings, {label} distinct", values, distinct, 2)
     digits = pa.array(data.integers(data.ROWS, data.ROWS) * 97).cast(pa.string())
-    yield _column_race("10M digit strings", digits, data.ROWS, 0.8)
+    yield _column_race("10M digit strings", digits, data.ROWS, 2)
+
+
+def _group_races() -> Iterator[Race]:
+    frame = data.visits()
+    table = frame.to_arrow()
+    database = duckdb.connect()
+    database.from_arrow(table).create("t")
+
+    def counted(key: str, threads: int | None) -> float:
+        groups = GroupedSketch()
+        groups.update(table[key], table["user"], threads)
+        return float(np.sum(groups.to_table()["estimate"]))
+
+    def by_polars(key: str, engine: Any) -> float:
+        query = frame.lazy().group_by(key).agg(pl.col("user").approx_n_unique())
+        return float(query.collect(engine=engine)["user"].sum())
+
+    def by_duckdb(key: str) -> float:
+        query = f'select {key}, approx_count_distinct("user") as n from t group by 1'
+        return float(np.sum(database.sql(query).to_arrow_table()["n"]))
+
+    for key, target in [("country", 2), ("page", 1.5)]:
+        exact = frame.group_by(key).agg(pl.col("user").n_unique())["user"]
+        calls = {
+            "ours": partial(counted, key, None),
+            "ours/1": partial(counted, key, 1),
+            "Polars/in-memory": partial(by_polars, key, "in-memory"),
+            "Polars/streaming": partial(by_polars, key, "streaming"),
+            "DuckDB": partial(by_duckdb, key),
+        }
+        times = medians(calls, partial(expect_near, exact=float(exact.sum())), rounds=5)
+        yield Race.of(f"10M e-mail strings by {len(exact):,} groups", times, target)
 
 
 def _one_by_one(add: Callable[[Any], object], estimate: Callable[[], float], values: Any) -> float:
@@ -166,7 +198,7 @@ def _paper_rows() -> Iterator[list[str]]:
 
 
 def main() -> list[Race]:
-    races = [*_column_races(), *_python_races(), *_pair_races(), *_sketch_races()]
+    races = [*_column_races(), *_group_races(), *_python_races(), *_pair_races(), *_sketch_races()]
     print_table("In memory", RACE_HEADER, map(Race.cells, races))
     values = data.integers(2 * data.ROWS, 2 * data.ROWS)
     limit = medians({"sum": values.sum}, lambda name, n: expect_near(name, n, len(values) ** 2 / 2))

@@ -69,6 +69,17 @@ void bind_arrow(nb::module_& module) {
     nb::class_<Stream>(module, "ArrowStream")
         .def(nb::init<nb::handle, uint64_t>())
         .def("next", &Stream::next, WithoutGil());
+    // pyarrow can hold some types in a batch that it cannot hand out as arrays.
+    module.def(
+        "arrow_field", [](nb::handle schema_capsule, nb::handle array_capsule, uint64_t seed) {
+            const Owned<ArrowSchema> schema(schema_capsule, "arrow_schema");
+            const auto batch = std::make_shared<Owned<ArrowArray>>(array_capsule, "arrow_array");
+            if (batch->n_children != 1 || batch->offset != 0)
+                throw std::invalid_argument("expected a batch of one column");
+            const ArrowSchema& field = *schema.children[0];
+            return Handle{owning(arrow_column(field, *batch->children[0], Hasher(seed)), batch),
+                          format_of(field)};
+        });
     module.def(
         "arrow_column", [](nb::handle schema_capsule, nb::handle array_capsule, uint64_t seed) {
             const Owned<ArrowSchema> schema(schema_capsule, "arrow_schema");

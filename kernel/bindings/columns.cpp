@@ -1,6 +1,7 @@
 // Columns from plain buffers and from other columns.
 #include "bindings/common.hpp"
 #include "sources/arrow.hpp"
+#include "sources/dictionary.hpp"
 #include "sources/pages.hpp"
 #include "sources/transforms.hpp"
 
@@ -109,6 +110,10 @@ void bind_columns(nb::module_& module) {
                  slice_column(self.column, row, 1)->encode(0, encoded);
                  return to_bytes(encoded);
              })
+        .def(
+            "as_dictionary",
+            [](const Handle& self) { return self.with(dictionary_column(self.column)); },
+            WithoutGil())
         .def("cleaned", cleaned)
         .def("take", take, "format"_a, "indices"_a, "size"_a, "present"_a.none())
         .def("raise_maxima", raise_maxima);

@@ -23,6 +23,8 @@ void Sketches::add_to_first(const Column& values, size_t worker) {
     if (!tally) tally.emplace(log2_buckets_);
     values.for_each_block(
         [&](const uint64_t* hashes, size_t count) { tally->insert(hashes, count); });
+    // Thousands of columns may each have a tally, and after so many rows starting afresh is cheap.
+    if (values.size() >= 16384) tally->rest();
 }
 
 void Sketches::add(const Numbers& groups, size_t end, const Column& values, size_t worker) {

@@ -4,6 +4,7 @@ namespace gumbel {
 
 void Cells::insert_cells(const uint64_t* cells, size_t count) {
     const uint64_t* end = cells + count;
+    if (is_small()) small_.expect(cells, count, small_limit(log2_buckets_));
     while (cells < end && is_small()) insert_cell(*cells++);
     // With this many, unpacking the planes and packing them again pays for itself.
     if (static_cast<size_t>(end - cells) >= small_limit(log2_buckets_) / 2) {

@@ -73,6 +73,8 @@ public:
     void insert(const uint64_t* hashes, size_t count);
     void merge(const Cells& cells);
     Cells result() const;
+    // Frees what only speeds up a long run of hashes.
+    void rest() { recent_ = std::vector<uint64_t>(); }
 
 private:
     static constexpr size_t filter_block = 256;

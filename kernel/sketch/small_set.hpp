@@ -44,6 +44,22 @@ public:
         return true;
     }
 
+    // Grows once, and not step by step, for the cells that are about to be inserted.
+    void expect(const uint64_t* cells, size_t count, size_t limit) {
+        if ((size_ + count) * 4 <= capacity_ * 3) return;
+        // A bit for each of them tells nearly how many differ.
+        uint64_t seen[64] = {};
+        size_t distinct = 0;
+        for (size_t i = 0; i < count; ++i) {
+            const uint64_t bit = uint64_t{1} << (cells[i] & 63);
+            distinct += !(seen[cells[i] >> 6 & 63] & bit);
+            seen[cells[i] >> 6 & 63] |= bit;
+        }
+        // If the first is known, the others may well be too.
+        if ((size_ + distinct) * 4 > capacity_ * 3 && !contains(cells[0]))
+            reserve(std::min<size_t>(std::max<size_t>(size_ + distinct, size_ * 3), limit));
+    }
+
     // Makes room for `size` cells in a table that they fill to three quarters.
     GUMBEL_NOINLINE void reserve(size_t size) {
         SmallSet larger;

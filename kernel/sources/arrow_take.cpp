@@ -1,11 +1,34 @@
 // Dictionary-encoded columns. Only entries that some row uses reach a sketch.
+#include <span>
 #include <stdexcept>
 
 #include "errors.hpp"
 #include "sources/arrow.hpp"
+#include "sources/dictionary.hpp"
 
 namespace gumbel {
 namespace {
+
+class DictionaryColumn final : public Column {
+public:
+    explicit DictionaryColumn(ColumnPtr source)
+        : Column(source->size()), source_(std::move(source)), hashes_(size_) {
+        source_->hash(0, size_, hashes_.data());
+    }
+
+    const std::vector<uint64_t>& hashes() const { return hashes_; }
+    void hash(size_t start, size_t count, uint64_t* hashes) const override {
+        std::copy_n(hashes_.data() + start, count, hashes);
+    }
+    void encode(size_t row, std::string& target) const override { source_->encode(row, target); }
+    void view(size_t start, size_t count, Values& target, size_t at) const override {
+        source_->view(start, count, target, at);
+    }
+
+private:
+    ColumnPtr source_;
+    std::vector<uint64_t> hashes_;
+};
 
 template <class Index>
 class TakeColumn final : public Column {
@@ -16,9 +39,9 @@ public:
           indices_(indices + offset * sizeof(Index)),
           validity_(validity) {
         // Many short batches may share one long dictionary; hashing it for each would be quadratic.
-        if (source_->size() > 2 * size) return;
-        hashes_.resize(source_->size());
-        source_->hash(0, hashes_.size(), hashes_.data());
+        if (source_->size() <= 2 * size) source_ = dictionary_column(source_);
+        if (const auto* hashed = dynamic_cast<const DictionaryColumn*>(source_.get()))
+            hashes_ = hashed->hashes();
     }
 
     void hash(size_t start, size_t count, uint64_t* hashes) const override {
@@ -61,10 +84,15 @@ private:
     ColumnPtr source_;
     const char* indices_;
     Validity validity_;
-    std::vector<uint64_t> hashes_;
+    std::span<const uint64_t> hashes_;
 };
 
 }  // namespace
+
+ColumnPtr dictionary_column(ColumnPtr source) {
+    if (dynamic_cast<const DictionaryColumn*>(source.get())) return source;
+    return std::make_shared<DictionaryColumn>(std::move(source));
+}
 
 ColumnPtr take_column(ColumnPtr source, char format, const char* indices, size_t offset,
                       size_t size, Validity validity) {

@@ -37,7 +37,7 @@ struct Fields {
 
 // 0x1A is the end-of-file mark that DOS programs leave.
 GUMBEL_NOINLINE inline bool is_white(std::string_view field) {
-    return field.find_first_not_of(" \t\r\n\x1A") == field.npos;
+    return field.find_first_not_of(" \t\x1A") == field.npos;
 }
 
 void split_log(std::string_view text, const Layout& layout, Fields& fields, Split& result);

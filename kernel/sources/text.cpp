@@ -89,7 +89,7 @@ void split_fields(std::string_view text, const Dialect& dialect, const Layout& l
                     filled |= field.size();
                     if (count < width) [[likely]]
                         row[count] = {field.data(), field.size()};
-                    else if (!field.empty() && !is_white(field))
+                    else if (!field.empty() && field.find_first_not_of(" \t\r\n\x1A") != field.npos)
                         last_extra = count + 1;
                     ++count;
                 });

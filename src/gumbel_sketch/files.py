@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gumbel_sketch import notes, settings, storage, workers
 from gumbel_sketch.counts import Counts, saved
+from gumbel_sketch.counts.growing import Growing, expect_settings
 from gumbel_sketch.counts.table import Table, empty
-from gumbel_sketch.errors import MergeError, UsageError
+from gumbel_sketch.errors import DataError, UsageError
 from gumbel_sketch.grouped.filters import Condition, Test
 from gumbel_sketch.grouped.intake import Intake, Rows
 from gumbel_sketch.grouped.keys import Key, default_names
@@ -63,6 +64,7 @@ def count_files(
     ignore_case: bool = False,
     null: str | Sequence[str] = (),
     skip_bad_rows: bool = False,
+    all_rows: bool = False,
 ) -> Counts:
     """Count the distinct values in files, folders or patterns, as `gumbel count` does.
 
@@ -73,7 +75,7 @@ def count_files(
     given = [files] if isinstance(files, str | os.PathLike) else files
     found: list[str] = []
     counts = count([os.fspath(path) for path in given], query, found.append)
-    notes.warn([*found, *counts.table.notes()])
+    notes.warn([*found, *counts.outline.notes()])
     return counts
 
 
@@ -142,13 +144,15 @@ class Query(NamedTuple):
 
     def table(self) -> Table:
         try:
-            return empty(
+            table = empty(
                 self.by, self.buckets, self.seed or 0, self.error, self.max_groups, self.algorithm
             )
         except UsageError:
             raise
         except ValueError as problem:
             raise UsageError(f"--{problem}") from None
+        table.cleaning = self.reading.cleaning
+        return table
 
 
 def _listed(names: Names) -> list[str]:
@@ -181,11 +185,12 @@ class Run:
         is_live: bool = False,
     ) -> None:
         self._inputs = _inputs(arguments, query, tell)
-        if existing := _existing(query, with_rows=False):
+        self._growing = Growing(query.into, query.max_groups, tell) if query.into else None
+        if self._growing and (existing := self._growing.outline()):
             # A saved size may not suit another algorithm, so that comes first.
-            _expect_settings(existing, query.table(), ["kind"])
+            expect_settings(existing, query.table(), ["kind"])
             query = query.like(existing.table)
-            _expect_settings(existing, query.table())
+            self._growing.expect_to_take(existing, query.table())
         self._query, self._tell, self._has_own_watch = query, tell, watch is None
         statuses = [item.stat() for item in self._inputs]
         is_sized = all(stat.S_ISREG(status.st_mode) for status in statuses)
@@ -203,14 +208,23 @@ class Run:
             query.reading.skip_bad_rows,
         )
         threads = 1 if is_live else workers.thread_count(query.threads)
-        request = Request(query.reading, table.seed, self.report, (), threads, is_live)
+        request = Request(query.reading, table.seed, self.report, (), threads, is_live, query.rows)
         keys, tested = [key.name for key in query.by], [test.column for test in query.where]
         self._scan = Scan(request, query.columns, keys, tested, query.together, watch)
         self._lock = threading.Lock() if is_live else contextlib.nullcontext()
         self.batches = 0
 
     def read(self) -> None:
-        self._scan.run(self._inputs, self._add)
+        try:
+            self._scan.run(self._inputs, self._add)
+        except DataError as error:
+            # A wrong encoding garbles names, and in Shift JIS or GBK it breaks quotes and JSON.
+            guesses = [
+                line
+                for line in self.report.lines()
+                if "--encoding" in line and line.partition(", line")[0] in str(error)
+            ]
+            raise DataError(". ".join([str(error), *guesses[:1]])) from None
 
     def _add(self, rows: Rows, worker: int) -> None:
         with self._lock:
@@ -249,22 +263,14 @@ class Run:
 
     def keep(self, counts: Counts) -> Counts:
         """Save as the query says, and give what the file then holds."""
-        query = self._query
-        if query.save:
-            counts.save(query.save)
-        if query.into:
-            with storage.locked(query.into):
-                # Read again: another process may have added to it meanwhile.
-                if existing := _existing(query, with_rows=True):
-                    _expect_settings(existing, counts.table)
-                    counts = existing.absorb(counts)
-                counts.save(query.into)
-        return counts
+        if self._query.save:
+            counts.save(self._query.save)
+        return self._growing.add(counts) if self._growing else counts
 
 
 def _inputs(arguments: Sequence[str], query: Query, tell: Tell) -> list[paths.Input]:
     """The files to read, none of which is the file to write."""
-    inputs = paths.expand(arguments)
+    inputs = paths.expand(arguments, tell)
     if path := query.save or query.into:
         storage.expect_writable(path)
         same = paths.same_file(inputs, path)
@@ -274,29 +280,6 @@ def _inputs(arguments: Sequence[str], query: Query, tell: Tell) -> list[paths.In
         inputs = [item for item in inputs if item not in same]
     if query.save:
         saved.expect_no_data_at(query.save)
-    if not inputs:
-        tell(f"there are no files to read in {', '.join(arguments) or 'an empty list'}")
+    if not arguments:
+        tell("there are no files to read")
     return inputs
-
-
-def _existing(query: Query, with_rows: bool) -> Counts | None:
-    # An empty file, as mktemp leaves, holds nothing to lose.
-    if query.into and os.path.exists(query.into) and os.path.getsize(query.into):
-        return Counts.opened(query.into, query.max_groups, with_rows)
-    return None
-
-
-def _expect_settings(
-    existing: Counts, table: Table, names: Sequence[str] = ("kind", "seed", "buckets")
-) -> None:
-    for name in names:
-        own, given = getattr(existing.table, name), getattr(table, name)
-        if own != given and name == "kind":
-            raise MergeError(
-                f"{existing.name} was built with another --algorithm; see gumbel inspect"
-            )
-        if own != given:
-            raise MergeError(
-                f"{existing.name} was built with {name} {own} and this count with {name} {given}; "
-                f"give --{name} {own}, or leave it out"
-            )

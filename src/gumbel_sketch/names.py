@@ -13,7 +13,8 @@ def folded(name: str) -> str:
         import unicodedata
 
         name = unicodedata.normalize("NFKC", name).strip("\ufeff\u200b")
-    return " ".join(name.split()).casefold()
+    # A header may be the last line of a comment.
+    return " ".join((name.strip().lstrip("#") or name).split()).casefold()
 
 
 def match(asked: str, names: Sequence[str], place: str) -> str | None:

@@ -7,22 +7,25 @@ import stat
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, BinaryIO, Self, TypeVar
 
+from gumbel_sketch import notes
 from gumbel_sketch.errors import FormatError, MergeError
 
 StrPath = str | os.PathLike[str]
 T = TypeVar("T")
+_ACCESS_LIST = "system.posix_acl_access"
 
 
 @contextlib.contextmanager
 def replacing(path: StrPath) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once it is written in full and on disk."""
     try:
+        _expect_unprotected(path)
         if os.path.exists(path) and not os.path.isfile(path):
             # A pipe or a device can only be written to.
             with open(path, "wb") as stream:
                 yield stream
         else:
-            with _replacing_file(os.path.realpath(path)) as file:
+            with _replacing_file(path) as file:
                 yield file
     except OSError as error:
         # Name the file that the caller knows, not the temporary one.
@@ -30,14 +33,15 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
 
 
 @contextlib.contextmanager
-def _replacing_file(target: str) -> Iterator[BinaryIO]:
+def _replacing_file(path: StrPath) -> Iterator[BinaryIO]:
+    target = os.path.realpath(path)
     folder = os.path.dirname(target)
     # Hidden, so that a reader of the folder passes over what a killed run leaves behind.
     temporary = os.path.join(folder, f".gumbel-{os.urandom(8).hex()}.tmp")
     try:
         with open(temporary, "xb") as file:
             with contextlib.suppress(FileNotFoundError):
-                os.chmod(temporary, stat.S_IMODE(os.stat(target).st_mode))
+                _take_after(path, temporary)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -49,6 +53,30 @@ def _replacing_file(target: str) -> Iterator[BinaryIO]:
     # The new name survives a power cut once the folder is on disk. Not every system can be asked.
     with contextlib.suppress(OSError), _opened_folder(folder) as descriptor:
         os.fsync(descriptor)
+
+
+def _take_after(path: StrPath, temporary: str) -> None:
+    """Give the new file the old one's owner, group and permissions, as far as that is allowed."""
+    old = os.stat(path)
+    for owner, group in [(-1, old.st_gid), (old.st_uid, -1)] if hasattr(os, "chown") else ():
+        with contextlib.suppress(OSError):
+            os.chown(temporary, owner, group)
+    with contextlib.suppress(OSError, AttributeError):
+        os.setxattr(temporary, _ACCESS_LIST, os.getxattr(path, _ACCESS_LIST))
+    os.chmod(temporary, stat.S_IMODE(old.st_mode))
+    new = os.stat(temporary)
+    _note_owners(path, new.st_uid == old.st_uid, new.st_gid == old.st_gid)
+
+
+def _note_owners(path: StrPath, keeps_owner: bool, keeps_group: bool) -> None:
+    if lost := " and ".join(["owner"] * (not keeps_owner) + ["group"] * (not keeps_group)):
+        notes.warn([f"{os.fspath(path)} cannot keep its {lost} when saved; others may lose access"])
+
+
+def _expect_unprotected(path: StrPath) -> None:
+    """Taking a file's place needs no right to write to it, but its owner meant that to stop us."""
+    if os.path.isfile(path) and not (os.access(path, os.W_OK) and os.stat(path).st_mode & 0o222):
+        raise PermissionError(errno.EACCES, "the file is write-protected", os.fspath(path))
 
 
 @contextlib.contextmanager
@@ -67,9 +95,18 @@ def expect_writable(path: str) -> None:
         code = errno.EISDIR
     elif not os.path.isdir(folder):
         code = errno.ENOENT
-    elif not os.path.exists(path) and not os.access(folder, os.W_OK):
+    elif (os.path.isfile(path) or not os.path.exists(path)) and not os.access(folder, os.W_OK):
         code = errno.EACCES
     else:
+        _expect_unprotected(path)
+        if os.path.isfile(path) and hasattr(os, "geteuid") and os.geteuid() != 0:
+            old, around = os.stat(path), os.stat(folder)
+            groups = {
+                os.getegid(),
+                *os.getgroups(),
+                *[around.st_gid] * bool(around.st_mode & stat.S_ISGID),
+            }
+            _note_owners(path, old.st_uid == os.geteuid(), old.st_gid in groups)
         return
     raise OSError(code, os.strerror(code), path)
 

@@ -1,5 +1,5 @@
-// Feeds hostile bytes to the parsers: the sketch decoder, the text scanner, the date parser and
-// the Parquet page reader.
+// Feeds hostile bytes to the parsers: the sketch decoder, the scanners of delimited text,
+// logs and JSON, the readers of times and numbers, and the Parquet page reader.
 //
 // With libFuzzer (-fsanitize=fuzzer -DLIBFUZZER) it runs until stopped. Otherwise main() below
 // makes a short seeded run, with nothing but a C++ compiler. See run.sh.
@@ -7,9 +7,12 @@
 #include <random>
 
 #include "sketch/codec.hpp"
+#include "sources/held.hpp"
+#include "sources/json.hpp"
 #include "sources/pages.hpp"
 #include "sources/text.hpp"
 #include "sources/transforms.hpp"
+#include "times/times.hpp"
 
 using namespace gumbel;
 
@@ -60,7 +63,8 @@ std::vector<uint64_t> scan(std::string_view text, const Dialect& dialect) {
     const Exact exact(text);
     const Hasher hasher(0);
     Layout layout;
-    if (dialect.delimiter) layout = {3, {0, 2}, true, {"a", "7", "a"}, {"NA"}};
+    if (dialect.delimiter) layout = {3, {0, 2}, true, {"a", "7", "a"}, {"NA"}, 4, 5};
+    if (dialect.is_log) layout = {10, {0, 1, 2, 3, 4, 5, 6, 7, 8, 9}, true, {}, {}};
     std::vector<uint64_t> hashes;
     for (size_t start = 0; start < text.size();) {
         const Split step = split(exact.view(), start, dialect, layout, hasher);
@@ -70,10 +74,6 @@ std::vector<uint64_t> scan(std::string_view text, const Dialect& dialect) {
             for (const ColumnPtr& column : step.columns) hashes.push_back(column->hash_at(row));
         cleaned_column(*step.columns[0], true, true, hasher,
                        [](auto text) { return std::string(text); });
-        try {
-            period_column(*step.columns[0], "month", hasher);
-        } catch (const std::invalid_argument&) {
-        }
     }
     return hashes;
 }
@@ -88,6 +88,8 @@ void fuzz_text(std::string_view input) {
     dialect.raw = !dialect.delimiter && choice & 16;
     dialect.padded_quotes = choice & 32;
     dialect.backslashes = choice & 128;
+    dialect.bare_escapes = dialect.backslashes && choice & 16;
+    dialect.is_log = !dialect.delimiter && !dialect.raw && choice & 12;
     const std::string_view text = input.substr(2);
     const Exact block(text.substr(0, static_cast<uint8_t>(input[1]) * text.size() / 255));
     const size_t end = whole_records(block.view(), dialect);
@@ -98,6 +100,51 @@ void fuzz_text(std::string_view input) {
     const size_t lines = survey(text.substr(0, end)).lines + survey(text.substr(end)).lines;
     expect(lines == survey(text).lines, "line numbers add up");
     if (dialect.delimiter) first_rows(block.view(), dialect, choice & 64, 100, 5);
+    gaps(block.view(), ',', 3);
+}
+
+// The whole input is one value.
+void fuzz_time(std::string_view input) {
+    const Exact exact(input);
+    const Hasher hasher(0);
+    const ColumnPtr column =
+        held_column({{exact.view().data(), input.size(), Kind::text}}, {}, hasher);
+    const Zone zone([](int64_t days) { return Zone::Day{3600, days * 86'400 + 99, -1800}; });
+    const auto none = [](std::string_view) { return Moment{}; };
+    for (const TimeFormat& format : {TimeFormat{},
+                                     {epoch_s, "", {}},
+                                     {excel_serial, "", {}},
+                                     {0, "%d/%b/%Y:%H:%M:%S.%f %z", none},
+                                     {0, "%y%m%d %I%p", none}}) {
+        const Times times = read_times(*column, any_reading, format);
+        for (const char* period : {"hour", "week", "quarter"})
+            period_column(times, period, &zone, hasher);
+        compare_times(times, {}, &zone);
+    }
+    compare_numbers(*column, "9007199254740993", false);
+    cleaned_column(*column, true, true, hasher,
+                   [](auto text) { return std::string(text.substr(1)); });
+}
+
+// The first byte picks the framing and what is looked for.
+void fuzz_json(std::string_view input) {
+    if (input.empty()) return;
+    const auto choice = static_cast<uint8_t>(input[0]);
+    const Exact exact(input.substr(1));
+    JsonRequest request{static_cast<JsonRequest::Framing>(choice % 3),
+                        (choice & 4) != 0,
+                        {"a", "a.b"},
+                        (choice & 8) != 0};
+    const JsonScan scan = scan_json(exact.view(), 0, request, Hasher(0));
+    expect(scan.end <= exact.view().size(), "the scanner stays within the text");
+    for (const JsonField& field : scan.fields) {
+        expect(field.column->size() == scan.rows, "every field has every row");
+        field.column->for_each_block([](const uint64_t*, size_t) {});
+        kinds_in(*field.column);
+    }
+    request.is_all_odd = true;
+    const JsonScan plain = scan_json(exact.view(), 0, request, Hasher(0));
+    expect(plain.end == scan.end, "records end where their brackets do");
 }
 
 // The first bytes give the rows, the length of the levels, and whether there is a dictionary.
@@ -105,10 +152,11 @@ void fuzz_page(std::string_view input) {
     if (input.size() < 6) return;
     const size_t rows = input[0] & 31, size = input[1] & 3;
     const Exact levels(input.substr(3, size)), values(input.substr(3 + size));
+    const char* formats[] = {"u", "i", "g", "tsu:"};
     const ColumnPtr dictionary = input[2] & 1 ? hashed_column({1, 2, 3, 4, 5}) : nullptr;
     try {
-        const ColumnPtr column =
-            page_column(levels.view(), values.view(), rows, dictionary, Hasher(0));
+        const ColumnPtr column = page_column(levels.view(), values.view(), rows, dictionary,
+                                             formats[input[2] >> 1 & 3], Hasher(0));
         column->for_each_block([](const uint64_t*, size_t) {});
         kinds_in(*column);
     } catch (const std::invalid_argument&) {
@@ -122,6 +170,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
     fuzz_sketch(input);
     fuzz_text(input);
     fuzz_page(input);
+    fuzz_time(input);
+    fuzz_json(input);
     return 0;
 }
 
@@ -129,14 +179,44 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
 int main(int count, char** words) {
     const long rounds = count > 1 ? std::atol(words[1]) : 20000;
     std::mt19937_64 random(0);
-    const char* pieces[] = {
-        ",",          ",",           "\"",    "\"\"", "\n", "\r",           " ",
-        "a",          "7",           "-",     "NA",   "\\", "\xEF\xBB\xBF", "18446744073709551615",
-        "2024-02-29", "T23:59:60.5", "+01:00"};
+    const auto some = [&](size_t most, std::vector<std::string_view> pieces) {
+        std::string text;
+        for (size_t n = random() % most; n > 0; --n) text += pieces[random() % pieces.size()];
+        return text;
+    };
     for (long round = 0; round < rounds; ++round) {
-        std::string text = {static_cast<char>(random()), static_cast<char>(random())};
-        for (size_t n = random() % 80; n > 0; --n) text += pieces[random() % std::size(pieces)];
-        fuzz_text(text);
+        const std::string choices = {static_cast<char>(random()), static_cast<char>(random())};
+        fuzz_text(choices + some(80, {",", ",", "\"", "\"\"", "\n", "\r", " ", "a", "7", "-", "NA",
+                                      "\\", "\xEF\xBB\xBF", "18446744073709551615"}));
+        fuzz_text(std::string{4, choices[1]} +
+                  some(30, {"a - - [1] \"", "[", "]", "] \"", " ", "\"", "\" 2 5", " \"", "GET /?",
+                            " HTTP/", "\\", "\n", ", ", "-"}));
+        fuzz_time(some(9, {"2024",     "-",   "/",  ".", ":", " ", "T", "3", "29",
+                           "00",       "Mar", "pm", "+", "Z", "e", "[", "]", "9007199254740993",
+                           "\xE2\x80", "\xAF"}));
+        fuzz_json(choices[0] + some(24, {"{\"a\":",
+                                         "{\"a\":",
+                                         "{",
+                                         "}",
+                                         "}",
+                                         "[",
+                                         "]",
+                                         ",",
+                                         ",\"b\":",
+                                         "\"",
+                                         "\"x\"",
+                                         "\\",
+                                         "\\ud83d",
+                                         "\\u",
+                                         "0",
+                                         "-",
+                                         ".5",
+                                         "e9",
+                                         "null",
+                                         "true",
+                                         " ",
+                                         "\n",
+                                         "12345678901234567890123456789012"}));
         std::string page;
         for (size_t n = random() % 90; n > 0; --n)
             page += "\0\0\0\0\0\1\2\3\5\0377\377"[random() % 12];

@@ -17,12 +17,10 @@ if [[ ${1-} == libfuzzer ]]; then
 fi
 
 compiling=()
-for source in tests/fuzz/fuzz.cpp kernel/sketch/*.cpp \
-    kernel/sources/{arrow_take,column,pages,periods,text,transforms}.cpp; do
-    "$compiler" "${flags[@]}" -c "$source" -o "$build/$(basename "$source").o" &
-    compiling+=($!)
-done
-for job in "${compiling[@]}"; do wait "$job"; done
+export build compiler
+sources=(tests/fuzz/fuzz.cpp kernel/{sketch,times,values}/*.cpp kernel/sources/*.cpp)
+printf '%s\n' "${sources[@]}" | grep -v '/arrow\.cpp' |
+    xargs -P "$(nproc)" -I{} sh -c '"$compiler" "$@" -c "$0" -o "$build/$(basename "$0").o"' {} "${flags[@]}"
 "$compiler" "${flags[@]}" "$build"/*.o -o "$build/fuzz"
 
 if [[ ${1-} == libfuzzer ]]; then

@@ -12,8 +12,6 @@ import zipfile
 
 import openpyxl
 import pyarrow as pa
-import pyarrow.csv
-import pyarrow.orc
 import pyarrow.parquet as pq
 import pytest
 from support import COMMAND, FLIGHTS
@@ -224,10 +222,8 @@ def test_a_value_is_not_taken_for_the_name_of_a_missing_column(gumbel, content):
 
 
 def test_formats_that_would_be_miscounted_are_refused(gumbel):
-    pyarrow.orc.write_table(pyarrow.csv.read_csv(FLIGHTS), "f.orc")
-    assert "is binary" in gumbel.error("count", "f.orc")
     with tarfile.open("f.tgz", "w:gz") as archive:
         archive.add(FLIGHTS, "f.csv")
     assert "tar archive" in gumbel.error("count", "f.tgz")
-    gumbel.write("delta/_delta_log/0.json", "{}")
-    assert "Delta" in gumbel.error("count", "delta")
+    gumbel.write("hudi/.hoodie/0.commit", "{}")
+    assert "Hudi" in gumbel.error("count", "hudi")

@@ -1,4 +1,4 @@
-"""The fast path for text in Parquet gives what pyarrow reads, whoever wrote the file."""
+"""The fast path for flat columns in Parquet gives what pyarrow reads, whoever wrote the file."""
 
 import itertools
 import random
@@ -22,6 +22,12 @@ COLUMNS = {
     "none": pa.nulls(ROWS, pa.string()),
     "coded": pa.array([f"c{n % 300}" for n in range(ROWS)]).dictionary_encode(),
     "lists": [[f"i{n % 5}"] * (n % 3) for n in range(ROWS)],
+    "numbers": [rng.choice([None, n % 9, -(2**62) + n]) for n in range(ROWS)],
+    "narrow": pa.array([None if n % 11 else n for n in range(ROWS)], pa.int32()),
+    "reals": [n % 700 / 4 for n in range(ROWS)],
+    "singles": pa.array([n / 3 for n in range(ROWS)], pa.float32()),
+    "days": pa.array([n // 9 for n in range(ROWS)], pa.date32()),
+    "times": pa.array([n or None for n in range(ROWS)], pa.timestamp("ms", "UTC")),
     "row": range(ROWS),
 }
 TABLE = pa.table(COLUMNS).append_column(
@@ -70,19 +76,20 @@ def test_every_row_keeps_its_value(gumbel, writer, monkeypatch):
     left_to_pyarrow = set()
     read = parquet.ParquetTable._by_pyarrow
 
-    def watched(table, number, chunks, wanted):
+    def watched(table, number, wanted, skip=0):
         left_to_pyarrow.update(wanted)
-        return read(table, number, chunks, wanted)
+        return read(table, number, wanted, skip)
 
     monkeypatch.setattr(parquet.ParquetTable, "_by_pyarrow", watched)
     expect_every_row(gumbel)
-    assert (left_to_pyarrow == {"lists", "row"}) == (writer in WRITERS)
+    assert (left_to_pyarrow == {"lists"}) == (writer in WRITERS)
 
 
 def test_a_page_that_is_declined_half_way_is_left_to_pyarrow(gumbel, monkeypatch):
     by_pyarrow()("t.parquet")
     monkeypatch.setattr(parquet_pages, "_MOST_PAGE_BYTES", 2000)
     expect_every_row(gumbel)
+    assert {row["rows"] for row in gumbel.json("count", "t.parquet", "--rows")} == {ROWS}
 
 
 def test_a_page_that_fails_its_checksum_is_refused(gumbel, tmp_path):

@@ -20,6 +20,8 @@ from gumbel_sketch.readers.text.encoding import Decoder
 from gumbel_sketch.values.containers import columns
 
 WIDTH = 3
+# A row with no empty field at its end shows that the file has no such habit.
+START = "p,q,r\n" + "x,y,z\n" * 5
 pieces = st.sampled_from([",", ",", '"', '"', '""', "\n", "\r", "\r\n", "a", "7", "é", "x" * 61])
 fields = st.lists(pieces, max_size=4).map("".join)
 block_sizes = st.integers(1, 9) | st.integers(60, 70)
@@ -32,7 +34,9 @@ def hashes(values):
 def scanned(content, format, block_size):
     """The hashes of each column, in order."""
     source = Source("text", io.BytesIO(content.encode()).readinto)
-    options = Options(delimiter=",", quote='"', header=True, skip_lines=0, encoding="utf-8")
+    options = Options(
+        delimiter=",", quote='"', header=True, skip_lines=0, encoding="utf-8", all_rows=True
+    )
     request = Request(options, 0, Report())
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(blocks, "BLOCK_BYTES", block_size)
@@ -60,18 +64,20 @@ def test_what_the_csv_module_writes_is_read_back(rows, quoting, block_size):
 @given(st.lists(pieces, max_size=30).map("".join), block_sizes)
 def test_any_text_is_read_or_refused_as_the_csv_module_does(content, block_size):
     reader = csv.reader(io.StringIO(content, newline=""), strict=True)
-    rows, line = [], 2
+    rows, line = [], 7
     try:
         for row in reader:
-            if "".join(row[WIDTH:]).strip():
+            if len(row) > WIDTH and any(row):
                 raise csv.Error
             rows.append(row)
-            line = reader.line_num + 2
+            line = reader.line_num + 7
     except csv.Error:
         with pytest.raises(DataError, match=f"line {line}:"):
-            scanned("p,q,r\n" + content, "csv", block_size)
+            scanned(START + content, "csv", block_size)
     else:
-        assert scanned("p,q,r\n" + content, "csv", block_size) == expected_columns(rows)
+        assert scanned(START + content, "csv", block_size) == expected_columns(
+            [["x", "y", "z"]] * 5 + rows
+        )
 
 
 @given(st.lists(pieces, max_size=30).map("".join), block_sizes)

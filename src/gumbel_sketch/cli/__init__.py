@@ -2,17 +2,19 @@
 
 import argparse
 import contextlib
+import functools
 import gc
 import importlib
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 from gumbel_sketch import __version__
 from gumbel_sketch.cli.arguments import Parser
 from gumbel_sketch.cli.terminal import tell
-from gumbel_sketch.errors import SketchError, UsageError
+from gumbel_sketch.errors import SketchError, SketchWarning, UsageError
 
 _COMMANDS = ("count", "merge", "trend", "retention", "compare", "inspect", "study")
 _EXAMPLES = """\
@@ -62,7 +64,8 @@ def _parse(words: list[str]) -> argparse.Namespace:
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
         options = _parse(list(sys.argv[1:] if arguments is None else arguments))
-        options.run(options)
+        with _warnings_as_notes():
+            options.run(options)
         sys.stdout.flush()
     except SystemExit as stop:
         return int(stop.code or 0)
@@ -79,6 +82,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         tell(_described(error))
         return 1
     return 0
+
+
+@contextlib.contextmanager
+def _warnings_as_notes() -> Iterator[None]:
+    tell_once = functools.cache(tell)
+    with warnings.catch_warnings(action="always", category=SketchWarning):
+        warnings.showwarning = lambda message, *details, **more: tell_once(str(message))
+        yield
 
 
 def _described(error: Exception) -> str:

@@ -76,16 +76,17 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     ).add_argument
     add("--format", choices=FORMATS, metavar="FORMAT", help=", ".join(FORMATS))
     add("--encoding", metavar="NAME", help="such as utf-8, utf-16 or cp1251")
-    add("--delimiter", metavar="CHAR", help="such as ';' or tab")
+    add("--delimiter", metavar="CHAR", help="such as ';', tab or '\\001'")
     add("--quote", metavar="CHAR", help="the quote character, or none")
     add(
         "--backslashes",
         action=argparse.BooleanOptionalAction,
-        help='whether \\" is a quote within quotes',
+        help="whether \\ escapes quotes, delimiters and line ends",
     )
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is names")
     add("--skip-lines", type=_natural, metavar="N", help="lines above the header")
     add("--regex", metavar="PATTERN", help="make columns of the named groups: (?P<name>...)")
+    add("--all-rows", action="store_true", help="keep rules, row counts, totals and a second table")
     add("--sheet", metavar="NAME", help="a spreadsheet's sheet, by name or number")
 
 

@@ -32,6 +32,8 @@ def run(options: argparse.Namespace) -> None:
     rows += [("buckets", f"{table.buckets}{error}"), ("seed", str(table.seed))]
     if table.keys:
         rows.append(("keys", ", ".join(map(str, table.keys))))
+    if table.cleaning:
+        rows.append(("counted with", " ".join(table.cleaning)))
     for label in counts:
         rows += [("column", label)] if label else []
         rows += table.facts(label)

@@ -48,6 +48,8 @@ def run(options: argparse.Namespace) -> None:
     if not inputs:
         raise DataError(f"there are no files to merge in {', '.join(options.paths)}")
     is_in_place = bool(options.save and paths.same_file(inputs, options.save))
+    if options.save:
+        storage.expect_writable(options.save)
     if options.save and not is_in_place:
         saved.expect_no_data_at(options.save)
     if is_in_place and (options.by or options.total or options.where):
@@ -76,7 +78,12 @@ def merged(inputs: Sequence[paths.Input], options: argparse.Namespace) -> Counts
             return counts.rollup(asked, tz, notes, time_format)
         return counts.rollup(counts.table.keys, tz) if tz else counts
 
-    result = functools.reduce(Counts.absorb, map(part, inputs))
+    def union(so_far: Counts, more: Counts) -> Counts:
+        for text in so_far.differences(more):
+            notes.note("", text)
+        return so_far.absorb(more)
+
+    result = functools.reduce(union, map(part, inputs))
     for line in notes.lines():
         tell(line)
     return result

@@ -17,7 +17,7 @@ _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 
 
 def show(counts: Counts, top: int | None, as_json: bool) -> None:
-    for note in counts.table.notes():
+    for note in counts.outline.notes():
         terminal.tell(note)
     names, parts = counts.key_names, counts.results(top)
     profile = list(PROFILE) if counts.has_profile else []
@@ -25,7 +25,7 @@ def show(counts: Counts, top: int | None, as_json: bool) -> None:
         _show_json(names, parts)
     elif sys.stdout.isatty():
         listed = list(parts)
-        table = list(as_cells(counts.table.keys, listed))
+        table = list(as_cells(counts.outline.keys, listed))
         write_table(table, right={len(names) + n for n in (1, 3, 4)})
         if profile and not names:
             _show_possible_keys(listed)

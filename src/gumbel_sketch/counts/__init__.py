@@ -23,7 +23,7 @@ from gumbel_sketch.grouped.filters import Condition, Test
 from gumbel_sketch.grouped.keys import FIGURES, LABEL, SKETCH, Key
 from gumbel_sketch.grouped.listing import as_numbers
 from gumbel_sketch.grouped.table import GroupTable
-from gumbel_sketch.notes import Notes
+from gumbel_sketch.notes import Notes, warn
 from gumbel_sketch.times.clock import Clock
 
 if TYPE_CHECKING:
@@ -47,11 +47,11 @@ class Counts:
     @property
     def columns(self) -> tuple[str, ...]:
         """The names of the counted columns. A name is empty where a file did not record it."""
-        return tuple(self.table.labels)
+        return tuple(self.outline.labels)
 
     @property
     def key_names(self) -> list[str]:
-        return [key.name for key in self.table.keys]
+        return [key.name for key in self.outline.keys]
 
     @property
     def groups(self) -> GroupTable:
@@ -89,6 +89,7 @@ class Counts:
         if not isinstance(other, Counts):
             return NotImplemented
         result = self._copy().absorb(other)
+        warn(self.differences(other))
         if result.has_profile:
             # The two may share rows, which a union cannot tell.
             result.groups.row_counts = None
@@ -100,7 +101,7 @@ class Counts:
     def absorb(self, other: Counts) -> Counts:
         """Merge `other` into these very counts."""
         self.expect_alike(other)
-        ours, theirs = self._matched(other)
+        ours, theirs = self.matched(other)
         if list(theirs.items()) != [(label, label) for label in other.columns]:
             other = other._copy()
             other.table.rename(theirs)
@@ -113,6 +114,19 @@ class Counts:
             raise MergeError(f"cannot merge {self.name} and {other.name}: {error}") from None
         self.is_table |= other.is_table
         return self
+
+    def differences(self, other: Counts) -> Iterator[str]:
+        """Why a value may count twice in their union. A lone sketch's file does not say."""
+        if self.table.cleaning != other.table.cleaning and "" not in (
+            *self.columns,
+            *other.columns,
+        ):
+            ours, theirs = (
+                " ".join(each.table.cleaning) or "none of --trim, --ignore-case and --null"
+                for each in (self, other)
+            )
+            cause = f"{self.name} records {ours}, but {other.name} has {theirs}"
+            yield f"{cause}; a value may be counted twice"
 
     def expect_alike(self, other: Counts) -> None:
         """Refuse two that could not merge, whatever columns they count."""
@@ -133,7 +147,7 @@ class Counts:
         keys = ", ".join(map(str, self.table.keys))
         return f"groups by {keys}" if keys else f"an ungrouped {self.table.kind}"
 
-    def _matched(self, other: Counts) -> tuple[dict[str, str], dict[str, str]]:
+    def matched(self, other: Counts) -> tuple[dict[str, str], dict[str, str]]:
         """For each side, the label that each of its columns gets in the union."""
         ours, theirs = ({label: label for label in side.columns} for side in (self, other))
         for unnamed, own, named in [(self, ours, other), (other, theirs, self)]:
@@ -196,13 +210,18 @@ class Counts:
             notes.note(self.name, text, count)
         pairs = zip(as_numbers(numbers), outcomes, strict=True)
         chosen = as_numbers([group for group, outcome in pairs if outcome & condition.passing])
-        return Counts(table.selected(chosen.tobytes()), self.name)
+        return Counts(table.selected(chosen.tobytes()), self.name, self.is_table)
 
     # Laying out
 
     @property
     def has_profile(self) -> bool:
-        return getattr(self.table, "row_counts", None) is not None
+        return getattr(self.outline, "row_counts", None) is not None
+
+    @property
+    def outline(self) -> Table:
+        """The table, or at least its keys and its columns."""
+        return self.table
 
     def results(self, top: int | None = None) -> Iterator[rows.Rows]:
         parts = self.table.results()
@@ -265,16 +284,10 @@ class Counts:
     @classmethod
     def load(cls, path: storage.StrPath, max_groups: int = settings.DEFAULT_MAX_GROUPS) -> Counts:
         """Open anything that `save`, the command, or a sketch's own `save` wrote."""
-        return cls.opened(os.fspath(path), max_groups)
-
-    @classmethod
-    def opened(cls, path: str, max_groups: int, with_rows: bool = True) -> Counts:
-        name = "standard input" if path == "-" else path
-        source = saved.source_of(path, name)
-        try:
-            return cls(saved.read(source, max_groups, with_rows), name, saved.is_table(source))
-        except SketchError as error:
-            raise SketchError(f"{name}: {error}") from None
+        name = "standard input" if path == "-" else os.fspath(path)
+        source = saved.source_of(os.fspath(path), name)
+        with saved.blaming(name):
+            return cls(saved.read(source, max_groups), name, saved.is_table(source))
 
     def __reduce__(self) -> tuple[Callable[[bytes, int], Counts], tuple[bytes, int]]:
         self._write(file := io.BytesIO(), wants_table=True)

@@ -1,10 +1,12 @@
 """Counts in files: one sketch as its own bytes, several as a Parquet table."""
 
+import contextlib
 import os
+from collections.abc import Iterator
 
 from gumbel_sketch import _kernel
 from gumbel_sketch.counts.table import Table
-from gumbel_sketch.errors import FormatError, UsageError
+from gumbel_sketch.errors import FormatError, SketchError, UsageError
 from gumbel_sketch.grouped.table import GroupTable
 from gumbel_sketch.sketch import Sketch
 
@@ -44,6 +46,14 @@ def source_of(path: str, name: str) -> str | bytes:
         return path if is_file else magic + file.read()
 
 
+@contextlib.contextmanager
+def blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except SketchError as error:
+        raise SketchError(f"{name}: {error}") from None
+
+
 def format_version(table: Table) -> int:
     if not table.keys:
         return _kernel.FORMAT_VERSION
@@ -56,11 +66,11 @@ def is_table(source: str | bytes) -> bool:
     return isinstance(source, str) or source.startswith(_PARQUET)
 
 
-def read(source: str | bytes, max_groups: int, with_rows: bool = True) -> Table:
+def read(source: str | bytes, max_groups: int) -> Table:
     if isinstance(source, str) or is_table(source):
         from gumbel_sketch.grouped import parquet
 
-        return parquet.read(source, max_groups, with_rows)
+        return parquet.read(source, max_groups)
     if _kernel.unseal(source)[0] < _kernel.FIRST_PAPER_KIND:
         return GroupTable.of_sketch(Sketch.from_bytes(source))
     from gumbel_sketch.paper import catalog

@@ -26,6 +26,7 @@ class Table(Protocol):
     buckets: int
     seed: int
     error: float | None
+    cleaning: list[str]
 
     @property
     def labels(self) -> list[str]: ...

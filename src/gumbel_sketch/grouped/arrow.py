@@ -86,14 +86,14 @@ def fill(
     label: str,
     rows: pa.Table | pa.RecordBatch,
     names: Sequence[str],
-    sketch: str = SKETCH,
+    sketch: str | None = SKETCH,
     start: int = 0,
 ) -> None:
     """Merge each row's stored sketch into the group that the named columns give.
 
-    An error counts rows from `start`.
+    With no `sketch`, only the keys are taken. An error counts rows from `start`.
     """
-    for name in [*names, sketch]:
+    for name in [*names, sketch or names[0]]:
         if name not in rows.column_names:
             raise FormatError(f"there is no column {name!r}, only {', '.join(rows.column_names)}")
     sources = [
@@ -102,7 +102,9 @@ def fill(
         else columns(rows[name], table.seed)
         for name in names
     ]
-    for *keys, stored in aligned([*sources, columns(rows[sketch], table.seed)]):
+    sketches = columns(rows[sketch] if sketch else pa.nulls(len(rows)), table.seed)
+    for *keys, stored in aligned([*sources, sketches]):
         numbers = table.index.numbers(table.admit(keys), len(stored))
-        table.column(label).absorb_stored(numbers, stored, start, table.seed)
+        if sketch:
+            table.column(label).absorb_stored(numbers, stored, start, table.seed)
         start += len(stored)

@@ -42,6 +42,7 @@ class Listing(Protocol):
     keys: list[Key]
     # For each key, the Arrow formats in which its values came. If just one, they go back in it.
     formats: list[set[str]]
+    cleaning: list[str]
     buckets: int
     seed: int
 

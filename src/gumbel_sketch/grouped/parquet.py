@@ -1,5 +1,6 @@
 """The stored form of several sketches: a Parquet table, described in docs/format.md."""
 
+import contextlib
 import itertools
 import json
 import os
@@ -38,6 +39,7 @@ def write(file: BinaryIO, listing: Listing) -> None:
         "buckets": listing.buckets,
         "seed": listing.seed,
         "columns": listing.labels,
+        **({"cleaning": listing.cleaning} if listing.cleaning else {}),
         "keys": [
             {
                 "name": key.name,
@@ -68,7 +70,9 @@ def write(file: BinaryIO, listing: Listing) -> None:
 
 def _opened(source: str | bytes) -> pq.ParquetFile:
     file = pa.OSFile(os.fsencode(source)) if isinstance(source, str) else pa.BufferReader(source)
-    return pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
+    return pq.ParquetFile(
+        file, page_checksum_verification=True, pre_buffer=False, buffer_size=2**20
+    )
 
 
 def is_table(path: str, from_any_tool: bool) -> bool:
@@ -85,49 +89,94 @@ def is_table(path: str, from_any_tool: bool) -> bool:
         return False
 
 
-def read(source: str | bytes, max_groups: int, with_rows: bool = True) -> GroupTable:
-    """From a path or bytes. Another tool may have written it."""
+def read(source: str | bytes, max_groups: int) -> GroupTable:
+    return Stored(source, max_groups).whole()
+
+
+@contextlib.contextmanager
+def _reading() -> Iterator[None]:
     try:
-        return _read(_opened(source), max_groups, with_rows)
+        yield
     except _READ_ERRORS as error:
         raise FormatError(f"this is not a whole Parquet table of sketches: {error}") from None
 
 
-def _read(file: pq.ParquetFile, max_groups: int, with_rows: bool) -> GroupTable:
-    if not _holds_sketches(file.schema_arrow):
-        raise FormatError("this Parquet table has no binary column named 'sketch'")
-    try:
-        description = _description(file.schema_arrow)
-        keys = [
-            Key.checked(key["name"], key["period"], zones.checked(key.get("zone")))
-            for key in description["keys"]
-        ]
-        formats = [set(key["formats"]) for key in description["keys"]]
-        names = [key["stored_as"] for key in description["keys"]]
-        stated = (
-            settings.choose_buckets(description["buckets"]),
-            settings.check_seed(description["seed"]),
+class Stored:
+    """A table in a file or in bytes. Another tool may have written it."""
+
+    def __init__(self, source: str | bytes, max_groups: int) -> None:
+        with _reading():
+            self._file = _opened(source)
+            if not _holds_sketches(self._file.schema_arrow):
+                raise FormatError("this Parquet table has no binary column named 'sketch'")
+            try:
+                description = _description(self._file.schema_arrow)
+                described = description["keys"]
+                keys = [
+                    Key.checked(k["name"], k["period"], zones.checked(k.get("zone")))
+                    for k in described
+                ]
+                self._formats = [set(key["formats"]) for key in described]
+                self._names = [key["stored_as"] for key in described]
+                stated = (
+                    settings.choose_buckets(description["buckets"]),
+                    settings.check_seed(description["seed"]),
+                )
+                self.labels = [str(label) for label in description["columns"]]
+                self._cleaning = [str(flag) for flag in description.get("cleaning", [])]
+            except SketchError:
+                raise
+            except (ValueError, KeyError, TypeError) as error:
+                raise FormatError(f"the table's metadata is damaged: {error!r}") from None
+            sketches = (batch.column(0) for batch in self._batches([SKETCH]))
+            self._shape = keys, *(arrow.stored_settings(sketches) or stated), max_groups
+        self.is_own = bool(description["format_version"])
+        self.rows: int = self._file.metadata.num_rows
+
+    def _batches(self, columns: list[str] | None = None) -> Iterator[pa.RecordBatch]:
+        batches: Iterator[pa.RecordBatch] = self._file.iter_batches(
+            _BATCH_ROWS, columns=columns, use_threads=False
         )
-        labels = [str(label) for label in description["columns"]]
-    except SketchError:
-        raise
-    except (ValueError, KeyError, TypeError) as error:
-        raise FormatError(f"the table's metadata is damaged: {error!r}") from None
-    sketches = file.iter_batches(_BATCH_ROWS, columns=["sketch"], use_threads=False)
-    buckets, seed = arrow.stored_settings(batch.column(0) for batch in sketches) or stated
-    table = GroupTable(keys, buckets, seed, max_groups)
-    start = 0
-    for batch in file.iter_batches(_BATCH_ROWS, use_threads=False) if with_rows else ():
-        for label, rows in _by_column(batch, labels):
-            arrow.fill(table, label, rows, names, start=start)
-            start += len(rows)
-    if with_rows and start != file.metadata.num_rows:
-        raise OSError(f"it has {start:,} of its {file.metadata.num_rows:,} rows")
-    # Parquet widens some types, so the formats that count are those on record.
-    if description["format_version"]:
-        table.formats = formats
-    table.finish([*dict.fromkeys([*labels, *table.labels])] or [""])
-    return table
+        return batches
+
+    def _finished(self, table: GroupTable, labels: Sequence[str]) -> GroupTable:
+        # Parquet widens some types, so the formats that count are those on record.
+        if self.is_own:
+            table.formats = [set(formats) for formats in self._formats]
+        table.cleaning = self._cleaning
+        table.finish([*dict.fromkeys([*labels, *table.labels])] or [""])
+        return table
+
+    def outline(self) -> GroupTable:
+        """The table without its rows."""
+        return self._finished(GroupTable(*self._shape), self.labels)
+
+    def _runs(self) -> Iterator[tuple[str, pa.RecordBatch, int]]:
+        """Rows of one column, each with the number of rows before."""
+        start = 0
+        for batch in self._batches():
+            for label, rows in _by_column(batch, self.labels):
+                yield label, rows, start
+                start += len(rows)
+        if start != self.rows:
+            raise OSError(f"it has {start:,} of its {self.rows:,} rows")
+
+    def whole(self) -> GroupTable:
+        table = GroupTable(*self._shape)
+        with _reading():
+            for label, rows, start in self._runs():
+                arrow.fill(table, label, rows, self._names, start=start)
+        return self._finished(table, self.labels)
+
+    def pieces(self, with_sketches: bool = True) -> Iterator[GroupTable]:
+        """A few thousand rows of one column at a time, in the order of the file."""
+        with _reading():
+            for label, rows, start in self._runs():
+                table = GroupTable(*self._shape)
+                arrow.fill(
+                    table, label, rows, self._names, SKETCH if with_sketches else None, start
+                )
+                yield self._finished(table, [label])
 
 
 def _holds_sketches(schema: pa.Schema) -> bool:
@@ -161,6 +210,10 @@ def _by_column(batch: pa.RecordBatch, labels: list[str]) -> Iterator[tuple[str, 
         if len(labels) > 1:
             raise FormatError("the table counts several columns, but no longer says which is which")
         yield labels[0] if labels else "", batch
+        return
+    # Most batches are of one column, and filtering would load pyarrow.compute.
+    if len(batch) and batch[LABEL][1:].equals(batch[LABEL][:-1]):
+        yield str(batch[LABEL][0].as_py() or ""), batch
         return
     names = batch["column"].dictionary_encode(null_encoding="encode")
     codes = np.frombuffer(names.indices.buffers()[1], np.int32, len(batch))

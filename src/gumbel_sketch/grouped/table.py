@@ -29,6 +29,8 @@ class GroupTable:
         self.seed = seed
         self.max_groups = max_groups
         self.error: float | None = settings.standard_error(buckets)
+        # The options, such as "--trim", by which values were changed before they were counted.
+        self.cleaning: list[str] = []
         self.index = _kernel.KeyIndex(seed, len(keys), max_groups)
         self.columns: dict[str, _kernel.Sketches] = {}
         # If rows are counted: a column that has a value in every one.
@@ -143,13 +145,14 @@ class GroupTable:
     ) -> GroupTable:
         result = GroupTable(self.keys, buckets or self.buckets, self.seed, self.max_groups)
         result.formats = [set(formats) for formats in self.formats]
+        result.cleaning = self.cleaning
         if self.row_counts:
             result.count_rows()
         result._absorb(self.fields(numbers), self, labels, numbers)
         return result
 
-    def selected(self, numbers: bytes) -> GroupTable:
-        return self._with(self.labels, numbers)
+    def selected(self, numbers: bytes, labels: Sequence[str] | None = None) -> GroupTable:
+        return self._with(self.labels if labels is None else labels, numbers)
 
     def fields(self, numbers: bytes | memoryview) -> list[Column]:
         """The key columns of these groups."""
@@ -184,6 +187,7 @@ class GroupTable:
         kept = [known.index(name) for name in names]
         keys = [self.keys[field].coarser(periods.get(known[field]), tz) for field in kept]
         result = GroupTable(keys, self.buckets, self.seed, self.max_groups)
+        result.cleaning = self.cleaning
         numbers = self.index.all()
         fields = []
         for field, key, formats in zip(kept, keys, result.formats, strict=True):
@@ -220,6 +224,7 @@ class GroupTable:
         named = other.keys if is_unnamed(self.keys) else self.keys
         result.keys = [cut._replace(name=key.name) for key, cut in zip(named, cuts, strict=True)]
         result.formats = list(map(set.union, self.formats, other.formats))
+        result.cleaning = self.cleaning or other.cleaning
         return result
 
     def _in_own_order(self, other: GroupTable) -> GroupTable:

@@ -21,6 +21,7 @@ class PaperTable:
         self.kind = f"paper.{type(like).__name__}"
         self.buckets, self.seed = like.buckets, like.seed
         self.algorithm = algorithm
+        self.cleaning: list[str] = []
         self.columns: dict[str, PaperSketch] = {}
         self._like = like
 

@@ -1,7 +1,7 @@
 """What every reader is given, and what it gives back."""
 
 import abc
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from gumbel_sketch._kernel import Column
@@ -61,6 +61,7 @@ class Request(NamedTuple):
     threads: int = 1
     # Whether rows from a pipe are to be counted as they arrive.
     is_live: bool = False
+    counts_rows: bool = False
 
 
 class Table(abc.ABC):
@@ -84,10 +85,22 @@ class Table(abc.ABC):
     hint = ""
     # Columns that can be asked for, but whose parts `columns` lists in their place.
     branches: Sequence[str] = ()
+    # Columns that its writer added unasked, such as pandas' index.
+    hidden: Sequence[str] = ()
+    # Those that cannot be counted, each with the cause.
+    unreadable: Mapping[str, str] = {}
+    # Whether its first row was taken for a header with nothing to show that it is one.
+    has_doubtful_header = False
+    # Set by the caller: wanted columns that need not come in the same batch as each other.
+    apart: Sequence[str] = ()
 
     def __init__(self, name: str, columns: Sequence[str]) -> None:
         self.name = name
         self.columns = list(columns)
+
+    def fields_within(self, name: str) -> str:
+        """The names of a column's inner fields, which count by their order."""
+        return ""
 
     def by_number(self, asked: str) -> str | None:
         is_number = asked.isascii() and asked.isdigit() and len(asked) < 10

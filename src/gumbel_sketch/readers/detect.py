@@ -9,7 +9,7 @@ from typing import IO
 from gumbel_sketch import _kernel
 from gumbel_sketch.errors import DataError
 from gumbel_sketch.readers.base import EmptyTable, Request, Table
-from gumbel_sketch.readers.sources import compression, paths
+from gumbel_sketch.readers.sources import compression, foreign, lakes, paths
 from gumbel_sketch.readers.sources.source import Source
 from gumbel_sketch.readers.text import delimited, logs
 from gumbel_sketch.readers.text.encoding import Decoder
@@ -25,11 +25,14 @@ _BY_SUFFIX = {
     ".jsonl": "json",
     ".ndjson": "json",
     ".parquet": "parquet",
+    ".orc": "orc",
 }
 _BY_CONTENT = {
     # After the magic comes a page header, or the footer of a file with no rows.
     "parquet": rb"PAR1[\x00-\x08\x15-\x1f]",
     "arrow": rb"ARROW1\0\0|\xff\xff\xff\xff",
+    # The magic is a word, so what follows must be no text.
+    "orc": rb"(?s)ORC.{0,12}[\x00-\x08\x0e-\x1a]",
     "excel": rb"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
     "zip": rb"PK(\x03\x04|\x05\x06)",
 }
@@ -41,6 +44,13 @@ _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"
 def tables(item: paths.Input, request: Request) -> Iterator[Table]:
     """The file's table; for a zip archive, one for each member."""
     is_stdin = item.path == paths.STDIN
+    if not is_stdin and (os.path.isdir(item.path) or lakes.is_iceberg_metadata(item.path)):
+        from gumbel_sketch.readers.columnar.lakes import DeltaTable, IcebergTable
+
+        yield (DeltaTable if os.path.isdir(item.path) else IcebergTable)(
+            Source(item.path, lambda target: 0), request
+        )
+        return
     with open(0 if is_stdin else item.path, "rb", buffering=0, closefd=not is_stdin) as file:
 
         def read_into(target: memoryview) -> int | None:
@@ -78,6 +88,7 @@ def _tables(source: Source, request: Request, layers: int = 0) -> Iterator[Table
     content = next((name for name, mark in _BY_CONTENT.items() if re.match(mark, head)), None)
     plain_name = re.sub(r"(\.(gz|gzip|zst|zstd|bz2|xz))+$", "", source.name.lower())
     suffix = os.path.splitext(plain_name)[1]
+    content = content or ("arrow" if _is_old_arrow_stream(head) else None)
     format = request.options.format or content or _BY_SUFFIX.get(suffix)
     # The libraries for the binary formats take a short read for the end.
     source.is_live &= content is None
@@ -87,6 +98,16 @@ def _tables(source: Source, request: Request, layers: int = 0) -> Iterator[Table
         yield from _members(source, request, layers)
     elif head.startswith(_kernel.MAGIC):
         raise DataError(f"{source.name} is a saved sketch, not data; use gumbel merge or inspect")
+    elif (
+        not request.options.format
+        and not request.options.raw
+        and (cause := foreign.described(source, suffix))
+    ):
+        raise DataError(cause)
+    elif format == "orc":
+        from gumbel_sketch.readers.columnar.arrow import OrcTable
+
+        yield OrcTable(source, request)
     elif format == "parquet":
         from gumbel_sketch.readers.columnar.parquet import ParquetTable
 
@@ -96,11 +117,18 @@ def _tables(source: Source, request: Request, layers: int = 0) -> Iterator[Table
 
         yield ArrowTable(source, request)
     elif format == "excel":
-        from gumbel_sketch.readers.spreadsheets import open_excel
+        from gumbel_sketch.readers.spreadsheets.table import open_excel
 
         yield open_excel(source.name, source.seekable_file(), request)
     else:
         yield _text_table(source, request, format, suffix)
+
+
+def _is_old_arrow_stream(head: bytes) -> bool:
+    """Before Arrow 0.15, a stream began with just the length of its schema, and then an offset."""
+    return (
+        re.match(rb"(?s)..[\0-\x0f]\0[\x04\x0c\x10\x14]\0\0\0(?!.\0\0\0.\0\0\0)", head) is not None
+    )
 
 
 def _text_table(source: Source, request: Request, format: str | None, suffix: str) -> Table:
@@ -121,8 +149,6 @@ def _text_table(source: Source, request: Request, format: str | None, suffix: st
         format = "lines"
     elif options.format is None:
         # A stray control byte in a long text is a value's own; binary files are full of them.
-        if head[257:262] == b"ustar" and 0 in head[:257]:
-            raise DataError(f"{source.name} is a tar archive; unpack it, or pipe in tar -xOf")
         controls = len(head) - len(head.translate(None, _BINARY_BYTES))
         if controls > len(head) // 100 + 1 or re.match(rb"%PDF-\d", head):
             raise DataError(
@@ -161,21 +187,38 @@ def _members(source: Source, request: Request, layers: int) -> Iterator[Table]:
     file = source.seekable_file()
     try:
         with zipfile.ZipFile(file) as archive:
-            if _WORKBOOK_PARTS.intersection(archive.namelist()):
-                from gumbel_sketch.readers.spreadsheets import open_excel
+            # Some Windows programs write backslashes between folders.
+            members = {each: each.filename.replace("\\", "/") for each in archive.infolist()}
+            if _WORKBOOK_PARTS.intersection(members.values()):
+                from gumbel_sketch.readers.spreadsheets.table import open_excel
 
                 yield open_excel(source.name, file, request)
                 return
-            for member in archive.infolist():
-                if member.is_dir() or any(map(paths.is_passed_over, member.filename.split("/"))):
-                    continue
-                name = f"{source.name}/{member.filename}"
+            lakes.refuse_archive(source.name, members.values())
+            kept = [
+                member
+                for member, path in members.items()
+                if not path.endswith("/")
+                and not stat.S_ISLNK(member.external_attr >> 16)
+                and not any(map(paths.is_passed_over, path.split("/")))
+            ]
+            if not kept:
+                request.report.note(
+                    source.name, f"there are no files to read; links, and {paths.PASSED_OVER}"
+                )
+            for member in kept:
+                name = f"{source.name}/{members[member]}"
                 if member.flag_bits & 1:
                     raise DataError(f"{name} is encrypted; unpack it first")
                 with archive.open(member) as stream:
                     read_into = compression.guarded(stream.readinto, name, "zip")  # type: ignore[attr-defined]
                     yield from _tables(Source(name, read_into), request, layers + 1)
                 request.report.advance(member.compress_size if source.path else 0)
-    except (zipfile.BadZipFile, NotImplementedError, OSError, UnicodeError) as error:
+    except NotImplementedError:
+        raise DataError(
+            f"{source.name} is packed by a method that Python lacks, such as Deflate64; "
+            "pipe it in: unzip -p FILE | gumbel count"
+        ) from None
+    except (zipfile.BadZipFile, OSError, UnicodeError) as error:
         cause = f"the zip archive is truncated or damaged ({error})"
         raise DataError(f"{source.name}: {cause}") from None

@@ -9,6 +9,7 @@ from gumbel_sketch._kernel import Column
 from gumbel_sketch.values.rules import Kind
 
 _TEXT = "text"
+_BY_FIELD = "name each field with -c, and add --together"
 _SORTS = {
     Kind.TEXT: _TEXT,
     Kind.REAL: "fractions",
@@ -35,6 +36,12 @@ _RIVALS = [
 class TypeWatch:
     def __init__(self) -> None:
         self._seen: dict[str, dict[str, set[str]]] = {}
+        # By label, each order of inner fields with the first place that has it.
+        self._fields: dict[str, dict[str, str]] = {}
+
+    def see_fields(self, label: str, fields: str, place: str) -> None:
+        if fields:
+            self._fields.setdefault(label, {}).setdefault(fields, place)
 
     def see(self, label: str, column: Column, place: str) -> None:
         sorts = _BY_FORMAT.get(column.format[:2])
@@ -45,6 +52,9 @@ class TypeWatch:
             self._seen.setdefault(label, {}).setdefault(sort, set()).add(place)
 
     def within_columns(self) -> Iterator[str]:
+        for label, orders in self._fields.items():
+            for clash in _field_clashes(orders):
+                yield f"column {label!r} has {clash}, so a value may count twice; {_BY_FIELD}"
         for label, sorts in self._seen.items():
             for clash in _clashes(sorts):
                 yield f"column {label!r} is {clash}, so a value in both is counted twice"
@@ -55,8 +65,17 @@ class TypeWatch:
         for seen in self._seen.values():
             for sort, places in seen.items():
                 sorts.setdefault(sort, set()).update(places)
+        orders = {fields: place for own in self._fields.values() for fields, place in own.items()}
+        for clash in _field_clashes(orders):
+            yield f"the values have {clash}, and fields match by their order; {_BY_FIELD}"
         for clash in _clashes(sorts):
             yield f"the values are {clash}, and those never match; give them one type"
+
+
+def _field_clashes(orders: dict[str, str]) -> Iterator[str]:
+    if len(orders) > 1:
+        (first, here), (second, there), *_ = orders.items()
+        yield f"the fields {first} in {here} but {second} in {there}"
 
 
 def _clashes(sorts: dict[str, set[str]]) -> Iterator[str]:

@@ -1,13 +1,23 @@
 """The options for reading, and their checks."""
 
 import codecs
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from gumbel_sketch.errors import UsageError
 
-FORMATS = ("lines", "csv", "tsv", "jsonl", "json", "parquet", "arrow", "excel", "log")
-_CHARACTERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "bar": "|", "space": " "}
+FORMATS = ("lines", "csv", "tsv", "jsonl", "json", "parquet", "arrow", "orc", "excel", "log")
+_CHARACTERS = {
+    "tab": "\t",
+    "\\t": "\t",
+    "comma": ",",
+    "semicolon": ";",
+    "bar": "|",
+    "space": " ",
+    "ctrl-a": "\x01",
+    "^a": "\x01",
+}
 
 
 class Options(NamedTuple):
@@ -27,6 +37,13 @@ class Options(NamedTuple):
     ignore_case: bool = False
     null: Sequence[str] = ()
     skip_bad_rows: bool = False
+    all_rows: bool = False
+
+    @property
+    def cleaning(self) -> list[str]:
+        """Those that change values, as they would be given."""
+        flags = ["--trim"] * self.trim + ["--ignore-case"] * self.ignore_case
+        return flags + [f"--null={text}" for text in sorted(set(self.null))]
 
     def checked(self) -> "Options":
         """The same options, with characters that were given by name spelled out."""
@@ -61,7 +78,9 @@ class Options(NamedTuple):
 def _character(flag: str, text: str | None) -> str | None:
     if text is None:
         return None
-    text = _CHARACTERS.get(text, text)
+    text = _CHARACTERS.get(text.lower(), text)
+    if code := re.fullmatch(r"\\([0-7]{1,3})|\\(?:x|u00)([0-9a-fA-F]{2})", text):
+        text = chr(int(code[1], 8) if code[1] else int(code[2], 16))
     if len(text) != 1 or not text.isascii() or text in "\r\n":
         raise UsageError(f"{flag}: expected one ASCII character, not {text!r}")
     return text

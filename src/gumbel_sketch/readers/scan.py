@@ -1,6 +1,7 @@
 """Reads many files as one table, matching their columns by name."""
 
 import functools
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -58,6 +59,8 @@ class Scan:
         self._labels: dict[str, None] = {}
         self._absent: dict[str, list[Table]] = {}
         self._filled_tables = 0
+        # By the shape of a file's name, the first such file whose header is in doubt.
+        self._first_parts: dict[str, Table] = {}
         # Unless the caller brings one, types are watched only once there is a second input.
         self.watch = watch
 
@@ -112,12 +115,21 @@ class Scan:
                     self.watch = TypeWatch()
                 if not table.columns and not table.is_open_ended:
                     continue
+                self._expect_like_its_kin(table)
                 known = set(self._labels)
                 plan = self._plan(table, item.was_found or len(inputs) > 1)
+                if self.watch:
+                    for name, label in plan.labels.items():
+                        self.watch.see_fields(label, table.fields_within(name), table.name)
                 needed = dict.fromkeys([*plan.keys, *plan.tested, *plan.labels])
                 wanted = [name for name in needed if name not in plan.constants]
                 # Some column must be read, if only to learn how many rows there are.
-                wanted = wanted or table.columns[:1]
+                wanted = (
+                    wanted or [name for name in table.columns if name not in table.unreadable][:1]
+                )
+                if not self._as_rows and not self._request.counts_rows:
+                    shared = {*plan.keys, *plan.tested}
+                    table.apart = [name for name in wanted if name not in shared]
                 is_filled = not table.is_open_ended
                 for job in table.jobs(wanted, plan.counted):
                     is_filled = True
@@ -141,6 +153,8 @@ class Scan:
         tested = [self._find(name, table, constants) for name in self._tested]
         listed = [*table.columns, *(constants if lists_partitions and not table.is_lines else ())]
         others = [name for name in listed if name not in keys]
+        if self._is_every_column:
+            others = [name for name in others if self._is_counted_unasked(table, name)]
         if self._as_rows and self._is_every_column:
             self._take_all_as_row(table, others)
         clean = Cleaner(self._request.options, seed, table)
@@ -158,6 +172,32 @@ class Scan:
         for name in others:
             self._add_label(plan, name)
         return plan
+
+    def _is_counted_unasked(self, table: Table, name: str) -> bool:
+        note = functools.partial(self._request.report.note, table.name)
+        if cause := table.unreadable.get(name):
+            note(f"passed over the column {name!r}, as {cause}")
+        elif self._as_rows and name in table.hidden:
+            note(f"passed over pandas' index {name!r}; name the columns with -c to count it")
+        else:
+            return True
+        return False
+
+    def _expect_like_its_kin(self, table: Table) -> None:
+        """The parts of one export have the same header, or else none."""
+        if not table.has_doubtful_header:
+            return
+        first = self._first_parts.setdefault(re.sub(r"\d[\da-f-]*", "0", table.name), table)
+        ours, theirs = ({*map(names.folded, each.columns)} for each in (table, first))
+        if (
+            len(table.columns) == len(first.columns)
+            and 2 * len(ours & theirs) <= len(ours)
+            and ours != theirs
+        ):
+            raise DataError(
+                f"{first.name} and {table.name} begin with different rows, so those may be data; "
+                "give --no-header if they are, or --header if they are names"
+            )
 
     def _take_all_as_row(self, table: Table, columns: list[str]) -> None:
         if table.is_open_ended:
@@ -177,7 +217,14 @@ class Scan:
             found = table.by_number(asked)
             label = self._asked.get(asked, found or asked)
         if found is None and not table.is_open_ended:
-            raise names.no_such_column(label, available, table.name, table.hint)
+            hint = table.hint + ". If the files have no header, give --no-header" * (
+                label != asked and table.has_doubtful_header
+            )
+            raise names.no_such_column(label, available, table.name, hint)
+        if found is not None and found in table.unreadable:
+            raise DataError(
+                f"{table.name}: cannot read the column {found!r}, as {table.unreadable[found]}"
+            )
         self._asked[asked] = label
         return found or label
 
@@ -200,10 +247,12 @@ class Scan:
                 continue
             rows = len(next(iter(batch.values())))
             batch |= {name: column.repeat(rows) for name, column in plan.constants.items()}
-            used = {*plan.keys, *plan.tested, *plan.labels}
+            labels = {name: plan.labels[name] for name in batch if name in plan.labels}
+            labels = plan.labels if len(labels) == len(plan.labels) else labels
+            used = {*plan.keys, *plan.tested, *labels}
             clean = {name: plan.clean(batch[name]) for name in used}
             keys, tested = ([clean[name] for name in each] for each in (plan.keys, plan.tested))
-            values = {label: clean[name] for name, label in plan.labels.items()}
+            values = {label: clean[name] for name, label in labels.items()}
             if self.watch:
                 for label, column in [*zip(self.key_labels, keys, strict=True), *values.items()]:
                     self.watch.see(label, column, plan.table.name)

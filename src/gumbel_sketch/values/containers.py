@@ -1,7 +1,7 @@
 """From any container of values to kernel columns, a piece at a time and mostly without copies."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from gumbel_sketch import _kernel
@@ -78,6 +78,9 @@ class Reader:
             return [_kernel.arrow_column(schema, array, self.seed)]
         if hasattr(values, "__arrow_c_stream__"):
             return iter(_kernel.ArrowStream(values.__arrow_c_stream__(), self.seed).next, None)
+        is_result = is_a(values, "sqlalchemy.engine", "Result", "MappingResult")
+        if is_result or (hasattr(values, "fetchmany") and hasattr(values, "description")):
+            return self.objects(_cursor_values(values))
         # Iterating over such a frame gives its column names, and so a wrong count.
         if hasattr(type(values), "columns"):
             raise TypeError(f"cannot read a {type_name(values)}; see gumbel_sketch.engines")
@@ -149,6 +152,14 @@ class Reader:
             yield from self.read(values)
         except TypeError as error:
             raise TypeError(f"column {name!r}: {error}") from None
+
+
+def _cursor_values(cursor: Any) -> Iterator[object]:
+    """A database cursor is a table, so one of a single column is that column."""
+    while rows := cursor.fetchmany(_OBJECT_PIECE):
+        for row in rows:
+            fields = tuple(row.values() if isinstance(row, Mapping) else row)
+            yield fields[0] if len(fields) == 1 else fields
 
 
 def _expect_lossless_export(relation: Any) -> None:

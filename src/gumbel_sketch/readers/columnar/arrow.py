@@ -1,132 +1,70 @@
-"""Arrow IPC files, and what Parquet files share with them."""
+"""Arrow IPC files and streams, and ORC files."""
 
-import abc
-import contextlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pyarrow as pa
 
-from gumbel_sketch import _kernel
-from gumbel_sketch.errors import DataError
-from gumbel_sketch.readers.base import Batch, Job, Request, Table, unique_names
+from gumbel_sketch.readers.columnar.table import StreamedTable, opened
 from gumbel_sketch.readers.sources.source import Source
 
-BATCH_ROWS = 2**16
 
-
-class ColumnarTable(Table, abc.ABC):
-    """A struct's fields are columns of their own, under dotted names."""
-
-    kind: str
-
-    def __init__(self, source: Source, request: Request) -> None:
-        super().__init__(source.name, [])
-        self._request = request
-        with self._reading():
-            self._schema = self._open(source)
-            found = list(_paths(self._schema, "", ()))
-        unique = unique_names((name for name, _, _ in found), self.name, request.report)
-        self._paths = {name: path for name, (_, path, _) in zip(unique, found, strict=True)}
-        self.columns = [name for name, (*_, leaf) in zip(unique, found, strict=True) if leaf]
-        self.branches = [name for name, (*_, leaf) in zip(unique, found, strict=True) if not leaf]
-
-    @abc.abstractmethod
-    def _open(self, source: Source) -> pa.Schema: ...
-
-    @contextlib.contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except (pa.ArrowException, OSError, UnicodeError) as error:
-            cause = " ".join(str(error).split())
-            raise DataError(
-                f"{self.name}: the {self.kind} file is truncated or damaged ({cause})"
-            ) from None
-
-    def _batch(self, arrays: dict[int, pa.Array], wanted: Sequence[str]) -> Batch:
-        batch = Batch()
-        for name in wanted:
-            top, *steps = self._paths[name]
-            array = arrays[top]
-            for step in steps:
-                # Unlike field(), flatten() carries a null struct down to its fields.
-                array = array.flatten()[step]
-            frequency = self._frequency(top) if not steps else None
-            schema, data = (
-                getattr(array, "storage", array) if frequency else array
-            ).__arrow_c_array__()
-            try:
-                batch[name] = _kernel.arrow_column(schema, data, self._request.seed)
-            except TypeError as error:
-                raise DataError(f"{self.name}, column {name!r}: {error}") from None
-            batch[name].origin = f"period:{frequency}" if frequency else ""
-        return batch
-
-    def _frequency(self, top: int) -> str | None:
-        """Of a column of pandas' periods. pyarrow knows their type only once pandas is loaded."""
-        field = self._schema.field(top)
-        if getattr(field.type, "extension_name", None) == "pandas.period":
-            return str(field.type.freq)
-        notes = field.metadata or {}
-        if notes.get(b"ARROW:extension:name") != b"pandas.period":
-            return None
-        import json
-
-        return str(json.loads(notes[b"ARROW:extension:metadata"])["freq"])
-
-
-def _paths(
-    fields: Any, prefix: str, above: tuple[int, ...]
-) -> Iterator[tuple[str, tuple[int, ...], bool]]:
-    for index, field in enumerate(fields):
-        is_leaf = not pa.types.is_struct(field.type)
-        yield prefix + field.name, (*above, index), is_leaf
-        if not is_leaf:
-            yield from _paths(field.type, f"{prefix}{field.name}.", (*above, index))
-
-
-def opened(source: Source) -> pa.NativeFile:
-    file = source.seekable_file()
-    return pa.OSFile(os.fsencode(file)) if isinstance(file, str) else pa.PythonFile(file, mode="r")
-
-
-class ArrowTable(ColumnarTable):
+class ArrowTable(StreamedTable):
     kind = "Arrow"
 
     def _open(self, source: Source) -> pa.Schema:
+        self._read: Callable[[list[int]], Iterator[pa.RecordBatch]]
         if source.head(6) != b"ARROW1":
             reader = pa.ipc.open_stream(pa.PythonFile(source, mode="r"))
-            self._batches = self._streamed(reader, source)
+            self._read = lambda tops: self._streamed(reader, source, tops)
         else:
-            reader = pa.ipc.open_file(opened(source))
-            self._batches = self._indexed(reader, source)
+            reader = pa.ipc.open_file(file := opened(source))
+            self._read = lambda tops: self._indexed(file, source, tops)
         return reader.schema
 
-    def _streamed(self, reader: Any, source: Source) -> Iterator[pa.RecordBatch]:
-        yield from reader
+    def _streamed(self, reader: Any, source: Source, tops: list[int]) -> Iterator[pa.RecordBatch]:
+        yield from (rows.select(tops) for rows in reader)
         # Streams may follow one another, as compressed members do.
         while source.head(1):
             reader = pa.ipc.open_stream(pa.PythonFile(source, mode="r"))
             if reader.schema != self._schema:
                 raise OSError("a second stream follows, with other columns")
-            yield from reader
+            yield from (rows.select(tops) for rows in reader)
 
-    def _indexed(self, reader: Any, source: Source) -> Iterator[pa.RecordBatch]:
+    def _indexed(
+        self, file: pa.NativeFile, source: Source, tops: list[int]
+    ) -> Iterator[pa.RecordBatch]:
+        reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(included_fields=tops))
         size = os.path.getsize(source.path) if source.path else 0
         for index in range(reader.num_record_batches):
             yield reader.get_batch(index)
             self._request.report.advance(size // reader.num_record_batches)
 
-    def jobs(self, wanted: Sequence[str], counted: Sequence[str] | None) -> Iterator[Job]:
-        tops = {self._paths[name][0] for name in wanted}
-        with self._reading():
-            for rows in self._batches:
-                arrays = {top: rows.column(top) for top in tops}
-                # These buffers come straight from the file, and the kernel trusts their offsets.
-                for array in arrays.values():
-                    array.validate(full=True)
-                for start in range(0, rows.num_rows, BATCH_ROWS):
-                    parts = {top: array.slice(start, BATCH_ROWS) for top, array in arrays.items()}
-                    yield [self._batch(parts, wanted)]
+    def _batches(self, tops: list[int]) -> Iterator[pa.RecordBatch]:
+        for rows in self._read(tops):
+            # These buffers come straight from the file, and the kernel trusts their offsets. A
+            # plain value has none, and may break rules that do no harm, as a date with a time does.
+            for index, field in enumerate(rows.schema):
+                rows.select([index]).validate(full=not pa.types.is_primitive(field.type))
+            yield rows
+
+
+class OrcTable(StreamedTable):
+    kind = "ORC"
+
+    def _open(self, source: Source) -> pa.Schema:
+        from pyarrow import orc
+
+        self._file = orc.ORCFile(opened(source))
+        self._size = os.path.getsize(source.path) if source.path else 0
+        return self._file.schema
+
+    def _batches(self, tops: list[int]) -> Iterator[pa.RecordBatch]:
+        names = [self._schema.names[top] for top in tops]
+        # pyarrow takes a dot for a step into a struct, and confuses two fields of one name.
+        is_plain = all("." not in name and self._schema.names.count(name) == 1 for name in names)
+        for index in range(self._file.nstripes):
+            rows = self._file.read_stripe(index, names if is_plain else None)
+            yield rows.select(names if is_plain else tops)
+            self._request.report.advance(self._size // self._file.nstripes)

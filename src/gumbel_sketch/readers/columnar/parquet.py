@@ -1,19 +1,27 @@
 """Parquet files."""
 
-from collections import deque
+import functools
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
 
+# pyarrow.parquet gives out this class too, but first loads every file system that it knows.
+from pyarrow._parquet import ParquetReader
+
 from gumbel_sketch._kernel import Column
 from gumbel_sketch.readers.base import Batch, Job
-from gumbel_sketch.readers.columnar import parquet_pages
-from gumbel_sketch.readers.columnar.arrow import BATCH_ROWS, ColumnarTable, opened
+from gumbel_sketch.readers.columnar import parquet_pages, parquet_types
+from gumbel_sketch.readers.columnar.table import BATCH_ROWS, ColumnarTable, opened
 from gumbel_sketch.readers.sources.source import Source
 from gumbel_sketch.values.columns import aligned
 
 _BATCH_BYTES = 2**24
+# Each column that is being read holds a page and a dictionary, so a wide file is read in strips.
+_STRIP_COLUMNS = 24
+# A footer that is followed by a signature of this length has encrypted columns.
+_SIGNATURE_BYTES = 28
 
 
 class ParquetTable(ColumnarTable):
@@ -25,83 +33,166 @@ class ParquetTable(ColumnarTable):
         self._file = opened(source)
         # A copy's bytes were reported as it was made.
         self._unreported = self._file.size() if source.path else 0
-        self._metadata = None
-        reader = self._reader()
+        self._metadata: Any = None
+        self._lacks_types = False
+        try:
+            reader = self._reader()
+        except pa.ArrowNotImplementedError as error:
+            # Polars notes 128-bit integers in Arrow's schema, and pyarrow then opens nothing.
+            (footer := ParquetReader()).open(parquet_types.footer_without_arrow_schema(self._file))
+            self._metadata, self._lacks_types = footer.metadata, True
+            reader = self._reader()
+            cause = f"pyarrow lacks one of its types ({error}), so durations count as plain numbers"
+            self._request.report.note(self.name, cause)
         self._metadata = reader.metadata
+        # For each field of the schema by name, Parquet's columns within it and their paths.
+        self._leaves: dict[str, dict[int, list[str]]] = defaultdict(dict)
+        for index, path in enumerate(reader.column_paths):
+            self._leaves[path[0]][index] = path
+        self._is_signed = (
+            parquet_types.footer_size(self._file)
+            == self._metadata.serialized_size + _SIGNATURE_BYTES
+        )
+        # Spark writes INT96 times to the microsecond.
+        self._is_spark = any(
+            key.startswith(b"org.apache.spark") for key in self._metadata.metadata or ()
+        )
         return reader.schema_arrow
 
-    def _reader(self) -> Any:
-        import pyarrow.parquet as pq
-
-        # Spark writes INT96 times to the microsecond, and with years that nanoseconds cannot hold.
-        notes = (self._metadata and self._metadata.metadata) or {}
-        is_spark = any(key.startswith(b"org.apache.spark") for key in notes)
-        return pq.ParquetFile(
+    def _reader(self, int96_unit: str | None = None) -> ParquetReader:
+        reader = ParquetReader()
+        reader.open(
             self._file,
             metadata=self._metadata,
             buffer_size=2**20,
             pre_buffer=False,
-            coerce_int96_timestamp_unit="us" if is_spark else None,
+            coerce_int96_timestamp_unit=int96_unit,
             page_checksum_verification=True,
+            arrow_extensions_enabled=True,
         )
+        return reader
+
+    def _leaves_of(self, name: str) -> list[int]:
+        """Those that hold a column's values."""
+        field, steps = self._schema.field(self._paths[name][0]), []
+        for step in self._paths[name][1:]:
+            steps.append(field.name)
+            field = field.type.field(step)
+        path = [*steps, field.name]
+        return [index for index, own in self._leaves[path[0]].items() if own[: len(path)] == path]
+
+    @functools.cached_property
+    def _types(self) -> list[str]:
+        """For each leaf: INT96, Interval, the width of plain bytes, or nothing to note."""
+        columns = map(self._metadata.schema.column, range(self._metadata.num_columns))
+        return [
+            column.physical_type
+            if column.physical_type != "FIXED_LEN_BYTE_ARRAY"
+            else str(column.logical_type).replace("None", str(column.length))
+            for column in columns
+        ]
+
+    def _obstacle(self, name: str) -> str | None:
+        types = {self._types[index] for index in self._leaves_of(name)}
+        if "Interval" in types and self._fields[name].type.num_fields:
+            return "it holds intervals within a list or struct"
+        if "16" in types and self._lacks_types:
+            return "it holds 128-bit integers, which pyarrow lacks; the Polars engine counts them"
+        if self._is_signed and self._metadata.num_row_groups:
+            # Reading raises an error, where asking for the column's details would end the process.
+            try:
+                next(self._reader().iter_batches(1, [0], self._top_leaves([name])), None)
+            except OSError:
+                return "it is encrypted"
+        return super()._obstacle(name)
+
+    def _top_leaves(self, wanted: Sequence[str]) -> list[int]:
+        tops = {self._schema.field(self._paths[name][0]).name for name in wanted}
+        return sorted(index for top in tops for index in self._leaves[top])
 
     def jobs(self, wanted: Sequence[str], counted: Sequence[str] | None) -> Iterator[Job]:
-        assert self._metadata is not None
-        for group in range(self._metadata.num_row_groups):
-            yield self._row_group(group, wanted)
+        apart = list(self.apart) if len(self.apart) > _STRIP_COLUMNS else []
+        shared = [name for name in wanted if name not in set(apart)]
+        strips = [
+            [*shared, *apart[at : at + _STRIP_COLUMNS]]
+            for at in range(0, len(apart) or 1, _STRIP_COLUMNS)
+        ]
+        for strip in strips:
+            for group in range(self._metadata.num_row_groups):
+                yield self._row_group(group, strip, len(strips))
 
-    def _row_group(self, number: int, wanted: Sequence[str]) -> Iterator[Batch]:
-        assert self._metadata is not None
+    def _row_group(self, number: int, wanted: Sequence[str], strips: int) -> Iterator[Batch]:
         with self._reading():
-            group = self._metadata.row_group(number)
-            chunks = [group.column(index) for index in range(group.num_columns)]
+            done = 0
             try:
-                yield from self._by_pages(number, chunks, wanted)
+                for batch in self._by_pages(number, wanted):
+                    done += len(batch[wanted[0]])
+                    yield batch
             except parquet_pages.Declined:
-                # A row that is counted twice changes no sketch, so the group can start over.
-                yield from self._by_pyarrow(number, chunks, wanted)
-        self._request.report.advance(self._unreported // self._metadata.num_row_groups)
+                yield from self._by_pyarrow(number, wanted, done)
+        self._request.report.advance(self._unreported // (self._metadata.num_row_groups * strips))
 
-    def _by_pages(self, number: int, chunks: list[Any], wanted: Sequence[str]) -> Iterator[Batch]:
-        assert self._metadata is not None
-        rows = self._metadata.row_group(number).num_rows
-        paths = [chunk.path_in_schema for chunk in chunks]
+    def _by_pages(self, number: int, wanted: Sequence[str]) -> Iterator[Batch]:
+        group = self._metadata.row_group(number)
         sources: dict[str, Iterator[Column]] = {}
         for name in wanted:
-            field = self._schema.field(self._paths[name][0])
-            if paths.count(field.name) == 1:
-                chunk = chunks[index := paths.index(field.name)]
-                if parquet_pages.can_read(chunk, field) and chunk.num_values == rows:
-                    is_nullable = self._metadata.schema.column(index).max_definition_level > 0
-                    seed = self._request.seed
-                    sources[name] = parquet_pages.columns(self._file, chunk, is_nullable, seed)
+            field = self._fields[name]
+            if len(self._paths[name]) == 1 and len(leaves := self._top_leaves([name])) == 1:
+                chunk, column = group.column(leaves[0]), self._metadata.schema.column(leaves[0])
+                format = parquet_pages.format_of(chunk, column, field)
+                if format and chunk.num_values == group.num_rows:
+                    is_nullable, seed = column.max_definition_level > 0, self._request.seed
+                    sources[name] = parquet_pages.columns(
+                        self._file, chunk, format, is_nullable, seed
+                    )
         if others := [name for name in wanted if name not in sources]:
-            copies = _unzipped(self._by_pyarrow(number, chunks, others), others)
-            sources |= dict(zip(others, copies, strict=True))
+            sources |= dict(
+                zip(others, _unzipped(self._by_pyarrow(number, others), others), strict=True)
+            )
         for pieces in aligned(list(sources.values()), BATCH_ROWS):
             yield Batch(zip(sources, pieces, strict=True))
 
-    def _by_pyarrow(self, number: int, chunks: list[Any], wanted: Sequence[str]) -> Iterator[Batch]:
-        assert self._metadata is not None
-        rows = self._metadata.row_group(number).num_rows
-        fields = self._schema.names
-        tops = {self._paths[name][0] for name in wanted}
-        chosen = {fields[top] for top in tops}
-        size = sum(
-            chunk.total_uncompressed_size
-            for chunk in chunks
-            if {chunk.path_in_schema, chunk.path_in_schema.partition(".")[0]} & chosen
-        )
+    def _by_pyarrow(self, number: int, wanted: Sequence[str], skip: int = 0) -> Iterator[Batch]:
+        group, leaves = self._metadata.row_group(number), self._top_leaves(wanted)
+        rows = group.num_rows
+        size = sum(group.column(index).total_uncompressed_size for index in leaves)
         step = min(BATCH_ROWS, _BATCH_BYTES * rows // (size + 1) + 1)
-        for batch in self._reader().iter_batches(step, [number], list(chosen), use_threads=False):
-            arrays = {}
-            for top in tops:
-                same = batch.schema.get_all_field_indices(fields[top])
-                arrays[top] = batch.column(same[fields[:top].count(fields[top])])
-            rows -= batch.num_rows
-            yield self._batch(arrays, wanted)
+        old = [
+            name
+            for name in wanted
+            if "INT96" in map(self._types.__getitem__, self._leaves_of(name))
+        ]
+        units = ["us"] if self._is_spark else [None, "us"] if old else [None]
+        streams = [
+            self._reader(unit).iter_batches(step, [number], leaves, use_threads=False)
+            for unit in units
+        ]
+        for first, *coarse in zip(*streams, strict=True):
+            rows -= first.num_rows
+            start, skip = min(skip, first.num_rows), max(skip - first.num_rows, 0)
+            tops = self._tops(first.slice(start), wanted)
+            batch = self._batch(tops, wanted)
+            for name in old if coarse else ():
+                times = [
+                    self._array(name, each)
+                    for each in (tops, self._tops(coarse[0].slice(start), [name]))
+                ]
+                batch[name] = self._column_of(parquet_types.int96(*times))
+                batch[name].format = self._column_of(times[0]).format
+            for name in wanted:
+                if "Interval" in map(self._types.__getitem__, self._leaves_of(name)):
+                    batch[name] = self._column_of(parquet_types.intervals(self._array(name, tops)))
+            yield batch
         if rows:
             raise OSError(f"row group {number + 1} lacks {rows:,} of its rows")
+
+    def _tops(self, rows: pa.RecordBatch, wanted: Sequence[str]) -> dict[int, pa.RecordBatch]:
+        tops = {}
+        for top in {self._paths[name][0] for name in wanted}:
+            name = self._schema.field(top).name
+            twin = sorted(self._schema.get_all_field_indices(name)).index(top)
+            tops[top] = rows.select([sorted(rows.schema.get_all_field_indices(name))[twin]])
+        return tops
 
 
 def _unzipped(batches: Iterator[Batch], names: Sequence[str]) -> list[Iterator[Column]]:

@@ -1,4 +1,4 @@
-"""A fast path for plain text columns in Parquet, which pyarrow copies value by value.
+"""A fast path for flat columns in Parquet, which pyarrow copies value by value.
 
 It takes only the common encodings. Anything else, sound or damaged, raises Declined, and pyarrow
 then has the last word.
@@ -18,6 +18,17 @@ _DATA_PAGE, _DICTIONARY_PAGE, _DATA_PAGE_V2 = 0, 2, 3
 _PLAIN, _PLAIN_DICTIONARY, _RLE, _RLE_DICTIONARY = 0, 2, 3, 8
 _ENCODINGS = {"PLAIN", "PLAIN_DICTIONARY", "RLE", "RLE_DICTIONARY", "BIT_PACKED"}
 _CODECS = {"UNCOMPRESSED", "SNAPPY", "ZSTD", "GZIP"}
+_TEXTS = (pa.string(), pa.large_string(), pa.string_view())
+_FORMATS: dict[pa.DataType, tuple[str | None, str | None]] = {
+    **dict.fromkeys(_TEXTS, ("BYTE_ARRAY", "u")),
+    pa.int32(): ("INT32", "i"),
+    pa.int64(): ("INT64", "l"),
+    pa.uint64(): ("INT64", "L"),
+    pa.float32(): ("FLOAT", "f"),
+    pa.float64(): ("DOUBLE", "g"),
+    pa.date32(): ("INT32", "tdD"),
+}
+_UNITS = {"ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 _MOST_HEADER_BYTES = 2**14
 _MOST_PAGE_ROWS = 2**22
 _MOST_PAGE_BYTES = 2**27
@@ -29,19 +40,25 @@ class Declined(Exception):
     pass
 
 
-def can_read(chunk: Any, field: pa.Field) -> bool:
-    texts = (pa.string(), pa.large_string(), pa.string_view())
-    return (
-        getattr(field.type, "value_type", field.type) in texts
-        and chunk.physical_type == "BYTE_ARRAY"
-        and chunk.path_in_schema == field.name
-        and not pa.types.is_nested(field.type)
-        and chunk.compression in _CODECS
-        and _ENCODINGS.issuperset(chunk.encodings)
-    )
+def format_of(chunk: Any, column: Any, field: pa.Field) -> str | None:
+    """The Arrow format of a column chunk's values, if it can be read here."""
+    if isinstance(field.type, pa.BaseExtensionType) or b"ARROW:extension:name" in (
+        field.metadata or ()
+    ):
+        return None
+    kind = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+    physical, format = _FORMATS.get(kind, (None, None))
+    if pa.types.is_timestamp(kind) and f"timeUnit={_UNITS.get(kind.unit)}" in str(
+        column.logical_type
+    ):
+        physical, format = "INT64", f"ts{kind.unit[0]}:{kind.tz or ''}"
+    is_common = chunk.compression in _CODECS and _ENCODINGS.issuperset(chunk.encodings)
+    return format if is_common and chunk.physical_type == physical else None
 
 
-def columns(file: pa.NativeFile, chunk: Any, is_nullable: bool, seed: int) -> Iterator[Column]:
+def columns(
+    file: pa.NativeFile, chunk: Any, format: str, is_nullable: bool, seed: int
+) -> Iterator[Column]:
     """One column for each data page of a column chunk."""
     at = chunk.data_page_offset
     if chunk.has_dictionary_page and 0 < chunk.dictionary_page_offset < at:
@@ -60,14 +77,16 @@ def columns(file: pa.NativeFile, chunk: Any, is_nullable: bool, seed: int) -> It
             _expect(0 <= count <= _MOST_PAGE_ROWS)
             if header[1] == _DICTIONARY_PAGE:
                 _expect(dictionary is None and encoding in (_PLAIN, _PLAIN_DICTIONARY))
-                dictionary = _kernel.page_column(b"", values, count, None, "u", seed)
+                dictionary = _kernel.page_column(
+                    b"", values, count, None, format, seed
+                ).as_dictionary()
                 continue
             is_indexed = encoding in (_PLAIN_DICTIONARY, _RLE_DICTIONARY) and dictionary is not None
             _expect((is_indexed or encoding == _PLAIN) and count <= rows)
             _expect(is_nullable == bool(levels))
             rows -= count
             yield _kernel.page_column(
-                levels, values, count, dictionary if is_indexed else None, "u", seed
+                levels, values, count, dictionary if is_indexed else None, format, seed
             )
     except (LookupError, TypeError, ValueError, OSError, RecursionError, pa.ArrowException):
         raise Declined from None

@@ -98,15 +98,11 @@ class Scanner:
                 if not self._request.options.skip_bad_rows:
                     place = f"{self.name}, line {scan.block.line_at(start):,}"
                     advice = "--skip-bad-rows passes over such lines"
-                    raise DataError(f"{place}: {self._explained(error, text)}; {advice}") from None
+                    raise DataError(f"{place}: {records.cause(error)}; {advice}") from None
                 if not self.is_sampling:
                     self._request.report.note(self.name, blocks.SKIPPED, 1)
                 continue
             yield from ((start, record) for record in found)
-
-    def _explained(self, error: ValueError, text: str) -> str:
-        # In Shift JIS and GBK, the second byte of a character may be a backslash.
-        return records.cause(error) + self._decoder.advice(text)
 
 
 def broken(name: str, line: int, error: ValueError) -> DataError:

@@ -53,11 +53,11 @@ class JsonTable(Table):
             self._find_paths(scan, odd, leaves, branches)
             rows += scan.rows + len(odd)
             nested += [path for path, field in scan.fields.items() if field.types & _NESTED]
-            nested += [key for _, record in odd for key in record if type(record[key]) is list]
+            nested += [p for _, each in odd for p in leaves if type(records.field(each, p)) is list]
         self.columns = [self._prefix + path for path in leaves if path not in branches]
         self.branches = [self._prefix + path for path in branches]
         if nested and not self._prefix:
-            example = f"-c {nested[0]}.NAME"
+            example = f"-c {min(nested)}.NAME"
             self.hint = f". To count the rows within an array, name only its fields: {example}"
         if rows == 1 and (nested or branches) and not self._prefix and not request.is_live:
             self.hint = (

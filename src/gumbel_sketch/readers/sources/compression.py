@@ -1,6 +1,7 @@
 """Compressed streams, known by their first bytes."""
 
 import re
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -51,10 +52,14 @@ def _opened(method: str, source: Source) -> ReadInto:
 
         return _members(source, lambda: IgzipDecompressor(DECOMP_GZIP))
     if method == "zstd":
-        import pyarrow as pa
+        if sys.version_info >= (3, 14):
+            from compression import zstd
+        else:
+            from backports import zstd
 
-        stream = pa.CompressedInputStream(pa.PythonFile(source, mode="r"), "zstd")
-        return lambda target: int(stream.readinto(target))
+        # `zstd --long` looks back up to 2 GiB, which a reader must ask for.
+        window = zstd.DecompressionParameter.window_log_max
+        return _members(source, lambda: zstd.ZstdDecompressor(options={window: window.bounds()[1]}))
     if method == "bzip2":
         import bz2
 

@@ -1,12 +1,16 @@
 """From the paths, folders and patterns on a command line to the files they mean."""
 
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from gumbel_sketch.errors import DataError
+from gumbel_sketch.readers.sources import lakes
 
 STDIN = "-"
+PASSED_OVER = "names that begin with . _ or ~$ are passed over"
+_FETCHERS = {"s3": "aws s3 cp {} -", "gs": "gcloud storage cat {}", "hdfs": "hdfs dfs -cat {}"}
 
 
 class Input(NamedTuple):
@@ -22,16 +26,28 @@ class Input(NamedTuple):
         return os.fstat(0) if self.path == STDIN else os.stat(self.path)
 
 
-def expand(arguments: Sequence[str]) -> list[Input]:
+def expand(
+    arguments: Sequence[str], tell: Callable[[str], None] = lambda note: None
+) -> list[Input]:
     """Every file, in a fixed order. All must exist, so that a slip shows before the work starts."""
     inputs: list[Input] = []
+    owners = lakes.Owners()
     for argument in arguments:
         is_literal = argument == STDIN or os.path.exists(argument)
+        size = len(inputs)
         for path in [argument] if is_literal else _matches(argument):
-            if path != STDIN and os.path.isdir(path):
-                inputs += [Input(found, True) for found in _walk(path, set())]
-            else:
-                inputs.append(Input(path, not is_literal))
+            is_folder = path != STDIN and os.path.isdir(path)
+            if path != STDIN and (
+                note := owners.check(path, is_named=is_literal and not is_folder)
+            ):
+                tell(note)
+            inputs += (
+                [Input(found, True) for found in _walk(path, set())]
+                if is_folder
+                else [Input(path, not is_literal)]
+            )
+        if len(inputs) == size:
+            tell(f"there are no files to read in {argument}; {PASSED_OVER}")
     return list({item.path: item for item in inputs}.values())
 
 
@@ -45,7 +61,8 @@ def same_file(inputs: Sequence[Input], path: str) -> list[Input]:
 
 def is_passed_over(name: str) -> bool:
     """Hidden files, markers such as _SUCCESS, and the lock files that Excel leaves."""
-    return name.startswith((".", "~$")) or (name.startswith("_") and "=" not in name)
+    is_hidden = name.startswith((".", "~$")) and name not in (".", "..")
+    return is_hidden or (name.startswith("_") and "=" not in name)
 
 
 def partitions(path: str) -> dict[str, str | None]:
@@ -56,12 +73,19 @@ def partitions(path: str) -> dict[str, str | None]:
         if name and equals:
             from urllib.parse import unquote
 
-            is_missing = value in ("", "__HIVE_DEFAULT_PARTITION__")
+            is_missing = value == "__HIVE_DEFAULT_PARTITION__"
             found[unquote(name)] = None if is_missing else unquote(value)
     return found
 
 
 def _matches(pattern: str) -> list[str]:
+    if scheme := re.match(r"([a-zA-Z][a-zA-Z\d+]+)://", pattern):
+        import shlex
+
+        fetch = _FETCHERS.get(scheme[1].lower(), "curl -fsSL {}").format(shlex.quote(pattern))
+        raise DataError(
+            f"{pattern} is a URL, and only files are read; pipe it in: {fetch} | gumbel count"
+        )
     if not set(pattern) & set("*?["):
         # Let the system say why: the path may be missing, or lie behind a closed folder.
         os.stat(pattern)
@@ -69,13 +93,15 @@ def _matches(pattern: str) -> list[str]:
 
     # What the pattern spells out is wanted, even if a wildcard would pass over it.
     spelled = set(pattern.split(os.sep))
+    matches = sorted(glob.glob(pattern, recursive=True))
     found = [
-        path
-        for path in sorted(glob.glob(pattern, recursive=True))
-        if not any(map(is_passed_over, set(path.split(os.sep)) - spelled))
+        path for path in matches if not any(map(is_passed_over, set(path.split(os.sep)) - spelled))
     ]
     if not found:
-        raise DataError(f"{pattern}: no such file, and none matches it as a pattern")
+        raise DataError(
+            f"{pattern}: no such file, and none matches it as a pattern"
+            + f"; {PASSED_OVER}" * bool(matches)
+        )
     return found
 
 
@@ -83,12 +109,11 @@ def _walk(folder: str, ancestors: set[str]) -> Iterator[str]:
     real = os.path.realpath(folder)
     if real in ancestors:
         return
+    if lakes.is_delta(folder):
+        yield folder
+        return
+    lakes.refuse_table(folder)
     names = sorted(os.listdir(folder))
-    if {"_delta_log", ".hoodie"}.intersection(names):
-        raise DataError(
-            f"{folder} is a Delta or Hudi table, which keeps files that it has replaced; count it "
-            "through an engine, or name the files with a pattern"
-        )
     for name in names:
         path = os.path.join(folder, name)
         if is_passed_over(name):

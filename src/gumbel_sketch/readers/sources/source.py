@@ -4,6 +4,8 @@ import io
 from collections.abc import Callable
 from typing import IO, TYPE_CHECKING
 
+from gumbel_sketch.errors import DataError
+
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
@@ -82,8 +84,14 @@ class Source(io.RawIOBase):
         import shutil
         import tempfile
 
-        # It has no name, so it goes away however the process ends.
-        copy = tempfile.TemporaryFile()  # noqa: SIM115
-        shutil.copyfileobj(self, copy, 2**20)
-        copy.seek(0)
+        try:
+            # It has no name, so it goes away however the process ends.
+            copy = tempfile.TemporaryFile()  # noqa: SIM115
+            shutil.copyfileobj(self, copy, 2**20)
+            copy.seek(0)
+        except OSError as error:
+            raise DataError(
+                f"{self.name}: this format is read from its end, and copying it to the temporary "
+                f"folder failed ({error.strerror}); set TMPDIR to one with more room"
+            ) from None
         return copy

@@ -13,18 +13,26 @@ from gumbel_sketch.readers.base import (
     Table,
     unique_names,
 )
-from gumbel_sketch.readers.text import blocks, dialect, header
+from gumbel_sketch.readers.text import blocks, clutter, dialect, header
 from gumbel_sketch.readers.text.encoding import Decoder
 from gumbel_sketch.readers.text.table import FLAWS, SAMPLE_BYTES, Shape, TextTable, unlisted_markers
 
-TOTAL_NOTE = "the last row looks like a total, and is counted like the others"
-_TOTAL_ROW = rb'[\r\n]"?(grand )?totals?:?"?[,;|\t][^\r\n]*\s*\Z'
 _SPACES = "if spaces set the fields apart, give --delimiter space, or else --regex"
+_ROW_NAMES = (
+    ". If each row begins with a name that the header lacks, as R's write.table has it, give "
+    "--no-header --skip-lines 1"
+)
+_MOST_PREAMBLE_BYTES = 2**26
 
 
 class DelimitedTable(TextTable):
     def __init__(
-        self, decoder: Decoder, request: Request, line: int, reading: dialect.Reading
+        self,
+        decoder: Decoder,
+        request: Request,
+        line: int,
+        reading: dialect.Reading,
+        is_framed: bool,
     ) -> None:
         super().__init__(decoder, request, line, reading.dialect)
         self._markers = unlisted_markers(request)
@@ -40,18 +48,37 @@ class DelimitedTable(TextTable):
         self._line = _pass_over(decoder, above, line)
         given = [decoder.text(name) for name in fields[:width]] if is_present else [""] * width
         self.columns = unique_names(given, self.name, request.report)
-        self.hint = decoder.advice("".join(given))
+        self.has_doubtful_header = header.is_in_doubt(reading.header, reading.rows, request)
         # In a single column, the header's word may well be a value too.
         repeated = [name.encode() for name in given] if is_present and width > 1 else []
-        self._shape = Shape(self.columns, repeated, 0, 2**32)
+        # Empty fields beyond the header are forgiven only if nearly every row has them.
+        sizes = sorted(map(len, reading.below)) or [0]
+        self._shape = Shape(
+            self.columns, repeated, len(fields), max(len(fields), sizes[len(sizes) // 10])
+        )
+        if (
+            is_present
+            and width > 1
+            and min(map(header.used_width, reading.below), default=0) == width + 1
+        ):
+            self.hint = _ROW_NAMES
+        elif width == 1 < sizes[0]:
+            self.hint = ". If the first line is a title, give --skip-lines 1"
+        self._sieve = (
+            None
+            if request.options.all_rows
+            else clutter.Sieve(self.name, reading, is_framed, request)
+        )
+        if is_framed:
+            self.is_padded = reading.delimiter == "|" or any(name != name.strip() for name in given)
+            has_border = not any(row[0].strip() for row in [reading.first_row, *reading.below])
+            self.columns = self.columns[has_border:]
 
     def _stretches(self) -> Iterator[tuple[blocks.Block, Shape]]:
-        tail = b""
-        for block in self._blocks():
-            yield block, self._shape
-            tail = bytes(block.text[-1000:])
-        if re.search(_TOTAL_ROW, tail, re.IGNORECASE):
-            self._request.report.note(self.name, TOTAL_NOTE)
+        found = (
+            self._sieve.sifted(self._blocks(clutter.TAIL_BYTES)) if self._sieve else self._blocks()
+        )
+        return ((block, self._shape) for block in found)
 
 
 def open_text(
@@ -61,25 +88,47 @@ def open_text(
 
     It `is_named` if the user or the file's name says so.
     """
-    source = decoder.source
+    source, options = decoder.source, request.options
     if format == "lines":
         return TextTable(decoder, request, line)
     if hint := re.match(rb'"?sep=([^\r\n\x80-\xff])"?[ ,;\t]*(\r\n?|\n|\Z)', source.head(256)):
-        delimiter = request.options.delimiter or hint[1].decode()
-        request = request._replace(options=request.options._replace(delimiter=delimiter))
+        request = request._replace(
+            options=options._replace(delimiter=options.delimiter or hint[1].decode())
+        )
         format, line = "csv", _pass_over(decoder, hint[0], line)
-    sample = source.head(SAMPLE_BYTES)
+    comments = (
+        _preamble(decoder) if options.skip_lines is None and options.header is not False else b""
+    )
+    sample = source.head(len(comments) + SAMPLE_BYTES)[len(comments) :]
+    is_framed = not options.all_rows and clutter.is_framed(sample)
+    if is_framed and format is None and clutter.has_row_count(sample):
+        format = "csv"
     has_delimiter = any(delimiter.encode() in sample for delimiter in dialect.DELIMITERS)
     if format is None and sample.strip() and not has_delimiter:
         return TextTable(decoder, request, line)
-    found, line = _readings(decoder, request, format, line)
-    if format is None and not (found and dialect.is_table(found[0])):
-        is_empty = len(sample) < SAMPLE_BYTES and not sample.strip(b"\r\n")
-        return EmptyTable(source.name) if is_empty else TextTable(decoder, request, line)
+    if format:
+        line = _pass_over(decoder, comments, line)
+    found, line = _readings(
+        decoder, request, format, line, 0 if format else len(comments), is_framed
+    )
+    if format is None:
+        is_sure = (
+            found
+            and is_framed
+            and found[0].header.width > 1
+            and found[0].fit == 1
+            and found[0].delimiter == "|"
+        )
+        if not (is_sure or (found and dialect.is_table(found[0]))):
+            is_empty = len(sample) < SAMPLE_BYTES and not sample.strip(b"\r\n")
+            return EmptyTable(source.name) if is_empty else TextTable(decoder, request, line)
+        line = _pass_over(decoder, comments, line)
     if not found:
         return EmptyTable(source.name)
+    if comments:
+        request.report.note(source.name, header.TITLE_NOTE)
     _report_doubts(found, source.name, request)
-    table = DelimitedTable(decoder, request, line, found[0])
+    table = DelimitedTable(decoder, request, line, found[0], is_framed)
     if not is_named and not request.options.delimiter and dialect.may_be_spaced(found[0]):
         table.hint += f". {_SPACES.capitalize()}"
         if any(map(str.isdigit, request.names)):
@@ -87,14 +136,23 @@ def open_text(
     return table
 
 
+def _preamble(decoder: Decoder) -> bytes:
+    size = SAMPLE_BYTES
+    while (end := clutter.preamble(head := decoder.source.head(size))) is None:
+        if len(head) < size or size >= _MOST_PREAMBLE_BYTES:
+            return b""
+        size *= 4
+    return head[:end]
+
+
 def _readings(
-    decoder: Decoder, request: Request, format: str | None, line: int
+    decoder: Decoder, request: Request, format: str | None, line: int, start: int, is_framed: bool
 ) -> tuple[list[dialect.Reading], int]:
     """Widen the sample until it holds a header and a row. Gives the line that it starts at, too."""
-    source = decoder.source
     size = SAMPLE_BYTES
     while True:
-        sample = source.head(size)
+        sample = decoder.source.head(start + size)[start:]
+        sample = clutter.without_frame(sample)[0] if is_framed else sample
         is_whole = len(sample) < size
         found = dialect.readings(sample, is_whole, "\t" if format == "tsv" else ",", request)
         if (found and len(found[0].rows) > found[0].header.row + 1) or is_whole:
@@ -111,7 +169,7 @@ def _readings(
             break
         else:
             cause = f"the first row has an open quote, or is longer than {RECORD_LIMIT}"
-            raise DataError(f"{source.name}, line {line:,}: {cause}")
+            raise DataError(f"{decoder.source.name}, line {line:,}: {cause}")
     return found, line
 
 
@@ -149,6 +207,14 @@ def _report_doubts(found: list[dialect.Reading], place: str, request: Request) -
     header.report_doubts(best.header, best.rows, place, request)
     if not best.quote and request.options.quote is None:
         request.report.note(place, "quotes are read as plain text; if that is wrong, give --quote")
+    if best.quote == "'" and request.options.quote is None:
+        request.report.note(
+            place, "fields are read as quoted with '; if that is wrong, give --quote"
+        )
+    if best.has_bare_escapes and request.options.backslashes is None:
+        request.report.note(
+            place, "\\ is read as an escape; if that is wrong, give --no-backslashes"
+        )
     for other in found[1:2]:
         is_settled = header.names_in(best.first_row, request.names) > 0
         if other.header.width > 1 and other.fit >= best.fit and not is_settled:

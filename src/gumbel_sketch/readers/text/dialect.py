@@ -8,7 +8,7 @@ from gumbel_sketch.readers.base import Request
 from gumbel_sketch.readers.text import header as headers
 from gumbel_sketch.readers.text.header import Header
 
-DELIMITERS = {",": "comma", "\t": "tab", ";": "semicolon", "|": "bar"}
+DELIMITERS = {",": "comma", "\t": "tab", ";": "semicolon", "|": "bar", "\x01": "Ctrl-A"}
 MAX_COLUMNS = 100_000
 
 
@@ -23,10 +23,18 @@ class Reading(NamedTuple):
     header: Header
     # The share of rows that are as wide as the header.
     fit: float
+    # Whether a backslash escapes outside quotes too.
+    has_bare_escapes: bool = False
 
     @property
     def first_row(self) -> list[str]:
         return self.rows[self.header.row]
+
+    @property
+    def below(self) -> list[list[str]]:
+        """The rows of data."""
+        rows = self.rows[self.header.row + self.header.is_present :]
+        return [row for row in rows if headers.used_width(row)]
 
     @property
     def has_flaws(self) -> bool:
@@ -112,8 +120,27 @@ def _with_best_quoting(
         )
         if escaped and not escaped.has_flaws:
             return escaped
+    # MySQL and PostgreSQL dump a tab or a line end within a field after a backslash.
+    is_unfit = quoted and (quoted.fit < 1 or quoted.has_flaws)
+    if (
+        is_unfit
+        and request.options.backslashes is None
+        and re.search(rb"\\[\n%s]" % re.escape(delimiter).encode(), sample)
+    ):
+        told = request._replace(options=request.options._replace(backslashes=True))
+        dumped = _with_best_quoting(sample, is_whole, delimiter, told)
+        if dumped and dumped.has_bare_escapes and dumped.fit == 1 and not dumped.has_flaws:
+            return dumped
+    if quoted and quote is None and b"'" in sample:
+        single = _read(sample, is_whole, delimiter, "'", request)
+        if single and single.fit == 1 and not single.has_flaws:
+            finds = [headers.names_in(each.first_row, request.names) for each in (single, quoted)]
+            if (is_unfit and len(single.rows) == len(quoted.rows) and b'"' not in sample) or finds[
+                0
+            ] > finds[1]:
+                return single
     # Many writers of tabs and bars never quote, and so leave the quotes in their data as they are.
-    if quote is None and quoted and delimiter in "\t|" and b'"' in sample:
+    if quote is None and quoted and delimiter in "\t|\x01" and b'"' in sample:
         plain = _read(sample, is_whole, delimiter, "", request)
         if plain and plain.fit == 1 and plain.header.width > 1:
             swallows_rows = [end for _, end, _ in plain.records] != [
@@ -128,12 +155,14 @@ def _read(
     sample: bytes, is_whole: bool, delimiter: str, quote: str, request: Request
 ) -> Reading | None:
     options = request.options
-    dialect = _kernel.Dialect(
-        delimiter, quote or None, padded_quotes=options.trim, backslashes=bool(options.backslashes)
-    )
+    escapes = bool(options.backslashes)
+    # A writer that escapes quotes within quotes, as Spark does, leaves other fields as they are.
+    within_quotes = rb'(?:^|[\n%s])"[^"]*\\"' % re.escape(delimiter).encode()
+    is_bare = escapes and not (quote and re.search(within_quotes, sample))
+    dialect = _kernel.Dialect(delimiter, quote or None, False, options.trim, escapes, is_bare)
     records = _kernel.first_rows(sample, dialect, is_whole, headers.SAMPLE_ROWS, MAX_COLUMNS + 1)
     # A flawed record is no empty row, even if the flaw is in its first field.
-    rows = [[*map(_text, fields), *["?"] * bool(flaw)] for fields, _, flaw in records]
+    rows = [[*map(as_text, fields), *["?"] * bool(flaw)] for fields, _, flaw in records]
     if not any(map(headers.used_width, rows)):
         return None
     header = headers.find_header(rows, request)
@@ -143,7 +172,7 @@ def _read(
         for row, (_, _, flaw) in zip(rows, records, strict=True)
         if headers.used_width(row)
     ]
-    return Reading(delimiter, quote, dialect, records, rows, header, sum(fits) / len(fits))
+    return Reading(delimiter, quote, dialect, records, rows, header, sum(fits) / len(fits), is_bare)
 
 
 def _fit(row: list[str], width: int, header_size: int) -> float:
@@ -152,7 +181,7 @@ def _fit(row: list[str], width: int, header_size: int) -> float:
     return 1.0 if len(row) >= width else 0.5 if len(row) > 1 else 0.0
 
 
-def _text(field: bytes) -> str:
+def as_text(field: bytes) -> str:
     """Near enough to judge by; the header's real names wait until the encoding is known."""
     try:
         return field[:1000].decode()

@@ -67,13 +67,6 @@ class Decoder:
             data += self.source.take(1) if b"\x80" <= self.source.head(1) < b"\xc0" else b""
         return data if data.isascii() else bytes(self.convert(memoryview(data), line))
 
-    def advice(self, text: str) -> str:
-        """For a message about text that may be garbled."""
-        is_guessed = self._encoding == "windows-1252" or self.has_invalid
-        if text.isascii() or not is_guessed:
-            return ""
-        return ". The file is not UTF-8; if it is not Windows-1252 either, give --encoding"
-
     def text(self, data: bytes) -> str:
         """A field from a block that `convert` has seen."""
         if self._encoding == "windows-1252":
@@ -100,7 +93,12 @@ def _declared(head: bytes, given: str | None) -> str | None:
     unmarked = None
     if max(even, odd) > max(4 * min(even, odd), len(head) // 32):
         unmarked = "utf-16-le" if odd > even else "utf-16-be"
-        if re.search("[\0-\x08\x0e-\x19]", head.decode(unmarked, "replace")):
+        text = head.decode(unmarked, "replace")
+        # Short text with a stray NUL has line ends of one byte.
+        is_narrow = (
+            text.count("\n") < head.count(b"\n") and _first_invalid(memoryview(head)) is None
+        )
+        if is_narrow or re.search("[\0-\x08\x0e-\x19]", text):
             unmarked = None
     if given is None:
         return marked or unmarked

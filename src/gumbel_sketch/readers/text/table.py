@@ -9,11 +9,10 @@ from gumbel_sketch.errors import DataError
 from gumbel_sketch.readers.base import Batch, Job, Request, Table
 from gumbel_sketch.readers.text import blocks
 from gumbel_sketch.readers.text.encoding import Decoder
+from gumbel_sketch.readers.text.header import MARKERS
 
 LINE_COLUMN = "line"
 SAMPLE_BYTES = 2**16
-# Texts that programs write for a missing value. They may also be real: NA is Namibia.
-MARKERS = ("NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "None", "\\N")
 
 _QUOTE_ADVICE = "give --quote none if quotes are plain text, or --backslashes if \\ escapes them"
 _DOUBTFUL = "in {rows}, quotes enclose lines that look like rows; if they are, give --quote none"
@@ -68,8 +67,8 @@ class TextTable(Table):
         self._dialect = dialect or _kernel.Dialect(raw=request.options.raw)
         self._markers: list[str] = []
 
-    def _blocks(self) -> Iterator[blocks.Block]:
-        return blocks.blocks(self._decoder, self._dialect, self._request, self._line)
+    def _blocks(self, tail: int = 0) -> Iterator[blocks.Block]:
+        return blocks.blocks(self._decoder, self._dialect, self._request, self._line, tail)
 
     def _stretches(self) -> Iterator[tuple[blocks.Block, Shape]]:
         """The text that holds rows."""

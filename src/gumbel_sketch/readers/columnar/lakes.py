@@ -1,0 +1,67 @@
+"""Delta and Iceberg tables, through their own libraries, which know which rows still count."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from gumbel_sketch.errors import DataError
+from gumbel_sketch.readers.columnar.table import StreamedTable
+from gumbel_sketch.readers.sources.source import Source
+
+
+class _LakeTable(StreamedTable):
+    extra: str
+    package: str
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except ImportError:
+            raise DataError(
+                f"{self.name} is a table of {self.kind}, which needs the {self.extra} extra: "
+                f"pip install {self.package}"
+            ) from None
+        except (DataError, MemoryError):
+            raise
+        # These libraries raise exceptions of every kind, their own and those of what they call.
+        except Exception as error:
+            cause = " ".join(str(error).split())[:300]
+            raise DataError(
+                f"{self.name}: {self.package} cannot read this table ({cause}); count it through "
+                "an engine that can, such as Spark"
+            ) from None
+
+
+class DeltaTable(_LakeTable):
+    kind, extra, package = "Delta Lake", "delta", "deltalake"
+
+    def _open(self, source: Source) -> pa.Schema:
+        import deltalake
+
+        self._table = deltalake.DeltaTable(os.path.abspath(source.name))
+        return pa.schema(self._table.schema().to_arrow())
+
+    def _batches(self, tops: list[int]) -> Iterator[pa.RecordBatch]:
+        names = [self._schema.names[top] for top in tops]
+        reader = pa.RecordBatchReader.from_stream(self._table.scan(names))
+        return (rows.select(names) for rows in reader)
+
+
+class IcebergTable(_LakeTable):
+    kind, extra, package = "Iceberg", "iceberg", "pyiceberg"
+
+    def _open(self, source: Source) -> pa.Schema:
+        from pyiceberg.table import StaticTable
+
+        self._table = StaticTable.from_metadata(os.path.abspath(source.name))
+        if "://" in self._table.location().removeprefix("file://"):
+            raise DataError(f"{self.name}: only local files are read, not {self._table.location()}")
+        return self._table.schema().as_arrow()
+
+    def _batches(self, tops: list[int]) -> Iterator[pa.RecordBatch]:
+        names = [self._schema.names[top] for top in tops]
+        reader = self._table.scan(selected_fields=tuple(names)).to_arrow_batch_reader()
+        return (rows.select(names) for rows in reader)

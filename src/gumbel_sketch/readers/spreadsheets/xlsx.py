@@ -1,0 +1,133 @@
+"""What calamine does not tell of an .xlsx sheet: errors, uncomputed formulas and its extent."""
+
+import contextlib
+import functools
+import posixpath
+import re
+import zipfile
+import zlib
+from typing import IO, NamedTuple
+from xml.etree import ElementTree
+
+from gumbel_sketch.errors import DataError
+
+# calamine holds every cell between the first and the last, in 32 bytes each.
+_MOST_EMPTY_CELLS = 3 * 10**7
+_CELL = rb'<(?:\w+:)?c\s(?=[^>]*?\br="(?P<column>%s)(?P<row>\d+)")(?P<marks>[^>]*)(?<!/)>'
+_FILLED = rb"(?=\s*<(?:\w+:)?(?:v|is|f)\b)"
+_CONTENTS = (
+    rb"\s*(?P<formula><(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</[^>]*>))?"
+    rb"\s*(?:<(?:\w+:)?v>(?P<value>[^<]*)|(?P<inline><(?:\w+:)?is>))?"
+)
+
+
+class FalseBlank(NamedTuple):
+    """A cell that calamine gives as empty or as 0: an error, or else a formula with no result."""
+
+    column: str
+    row: int
+    error: str | None
+
+    def __str__(self) -> str:
+        return self.error or ""
+
+    def refusal(self, name: str) -> str:
+        return (
+            f"{name}, cell {self.column}{self.row}: its formulas have no saved result; open the "
+            "file in a spreadsheet program and save it, or give --skip-bad-rows to omit them"
+        )
+
+
+def _number_of(column: bytes) -> int:
+    return functools.reduce(lambda number, letter: 26 * number + letter - 64, column, 0)
+
+
+class Parts:
+    """Of a workbook in another format, it tells nothing."""
+
+    def __init__(self, file: IO[bytes], name: str) -> None:
+        self.name = name
+        self._sheets: dict[str, zipfile.ZipInfo] = {}
+        self._xml = functools.lru_cache(1)(self._read)
+        with contextlib.suppress(zipfile.BadZipFile, KeyError, ElementTree.ParseError, zlib.error):
+            self._archive = zipfile.ZipFile(file)
+            parts = {
+                each.filename.replace("\\", "/").lower(): each for each in self._archive.infolist()
+            }
+            book, links = (
+                ElementTree.fromstring(self._archive.read(parts[path]))
+                for path in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
+            )
+            paths = {
+                link.get("Id"): posixpath.join("/xl", link.get("Target", "")) for link in links
+            }
+            for sheet in book.iterfind("{*}sheets/{*}sheet"):
+                link = next(value for key, value in sheet.items() if key.endswith("}id"))
+                if path := parts.get(
+                    posixpath.normpath(paths[link].replace("\\", "/")).lower()[1:]
+                ):
+                    self._sheets[sheet.get("name", "")] = path
+            # Libraries that cannot compute ask the next program to.
+            self._is_uncomputed = book.find("{*}calcPr[@fullCalcOnLoad='1']") is not None
+
+    def _read(self, title: str) -> bytes:
+        try:
+            return self._archive.read(self._sheets[title]) if title in self._sheets else b""
+        except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+            raise DataError(f"{self.name}: the spreadsheet is damaged ({error})") from None
+
+    def expect_room_for(self, title: str) -> None:
+        """calamine would end the process, if it could not have the memory."""
+        xml = self._xml(title)
+        last_row = re.match(rb'(?s).*\br="[A-Z]+(\d+)"', xml)
+        # Only a sheet with columns beyond Z can be so large.
+        if (
+            not last_row
+            or int(last_row[1]) * 18_278 < _MOST_EMPTY_CELLS
+            or not re.search(rb' r="[A-Z]{2}', xml)
+        ):
+            return
+        cells = [
+            (_number_of(c["column"]), int(c["row"]), c)
+            for c in re.finditer(_CELL % b"[A-Z]+" + _FILLED, xml)
+        ]
+        columns, rows = [cell[0] for cell in cells] or [0], [cell[1] for cell in cells] or [0]
+        area = (max(columns) - min(columns) + 1) * (max(rows) - min(rows) + 1)
+        if area - len(cells) > _MOST_EMPTY_CELLS:
+            far = max(cells, key=lambda cell: cell[0] * cell[1])[2]
+            raise DataError(
+                f"{self.name}: the sheet {title!r} has a far-off cell, {far['column'].decode()}"
+                f"{far['row'].decode()}, and is too large to hold; clear that cell, or "
+                "save the sheet as CSV"
+            )
+
+    def false_blanks(self, title: str) -> dict[tuple[int, int], FalseBlank]:
+        """By row and column, from 0."""
+        xml = self._xml(title)
+        if not any(mark in xml for mark in (b"<f", b":f>", b":f ", b't="e"')):
+            return {}
+        cells = [
+            c
+            for c in re.finditer(_CELL % b"[A-Z]+" + _CONTENTS, xml)
+            if c["formula"] or b't="e"' in c["marks"]
+        ]
+        # Such a library writes 0 or nothing for every result.
+        has_placeholders = self._is_uncomputed and all(
+            c["value"] in (None, b"", b"0") for c in cells if c["formula"]
+        )
+        found = {}
+        for cell in cells:
+            error = (
+                (cell["value"] or b"#N/A").decode(errors="replace")
+                if b't="e"' in cell["marks"]
+                else None
+            )
+            is_empty = (
+                not cell["value"]
+                and not cell["inline"]
+                and not (cell["value"] == b"" and b't="str"' in cell["marks"])
+            )
+            if error or is_empty or has_placeholders:
+                place = int(cell["row"]) - 1, _number_of(cell["column"]) - 1
+                found[place] = FalseBlank(cell["column"].decode(), int(cell["row"]), error)
+        return found
