@@ -241,7 +241,8 @@ class Counts:
             {**dict(zip(FIGURES, each[2:5], strict=True)), **each.profile}
             for each in self.results()
         ]
-        result: dict[str, Sequence[object]] = {LABEL: self.columns}
+        labels = [label.encode(errors="backslashreplace").decode() for label in self]
+        result: dict[str, Sequence[object]] = {LABEL: labels}
         result |= {name: [each[name][0] for each in fields] for name in fields[0]}
         if sketch:
             result[SKETCH] = [self.table.total(label).to_bytes() for label in self]
