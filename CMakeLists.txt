@@ -35,3 +35,15 @@ file(GLOB BINDINGS CONFIGURE_DEPENDS kernel/bindings/*.cpp)
 nanobind_add_module(_kernel NOMINSIZE ${BINDINGS})
 target_link_libraries(_kernel PRIVATE core)
 install(TARGETS _kernel LIBRARY DESTINATION gumbel_sketch)
+
+# The DuckDB extension finds DuckDB's functions with dlsym, which Windows lacks.
+if(UNIX)
+  file(GLOB EXTENSION CONFIGURE_DEPENDS kernel/duckdb/*.cpp)
+  add_library(gumbel MODULE ${EXTENSION})
+  set_target_properties(gumbel PROPERTIES PREFIX "" SUFFIX .duckdb_extension CXX_VISIBILITY_PRESET hidden)
+  target_link_libraries(gumbel PRIVATE core ${CMAKE_DL_LIBS})
+  add_custom_command(TARGET gumbel POST_BUILD
+    COMMAND "${Python_EXECUTABLE}" "${CMAKE_SOURCE_DIR}/kernel/duckdb/footer.py" $<TARGET_FILE:gumbel>)
+  # As a plain file, since stripping would drop the footer.
+  install(FILES $<TARGET_FILE:gumbel> DESTINATION gumbel_sketch/engines)
+endif()

@@ -92,6 +92,12 @@ void Tally::merge(const Cells& cells) {
     cells.or_into(*matrix_);
 }
 
+void Tally::merge(const Tally& other) {
+    if (!other.matrix_) return merge(other.result());
+    if (!matrix_) become_dense();
+    matrix_->merge(*other.matrix_);
+}
+
 Cells Tally::result() const { return matrix_ ? Cells(*matrix_) : Cells(log2_buckets_, small_); }
 
 void Tally::become_dense() {

@@ -72,6 +72,7 @@ public:
     void insert(uint64_t hash) { matrix_ ? matrix_->insert(hash) : insert_while_small(hash); }
     void insert(const uint64_t* hashes, size_t count);
     void merge(const Cells& cells);
+    void merge(const Tally& other);
     Cells result() const;
     // Frees what only speeds up a long run of hashes.
     void rest() { recent_ = std::vector<uint64_t>(); }

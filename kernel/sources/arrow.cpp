@@ -1,8 +1,6 @@
 // Arrow's strings and nested types, and the choice among all its types.
 #include "sources/arrow.hpp"
 
-#include <functional>
-
 #include "errors.hpp"
 #include "sources/text_column.hpp"
 
@@ -12,9 +10,8 @@ namespace {
 // Rows made of the values of `items` in a range that depends on the row.
 class ListColumn final : public Column {
 public:
-    using Range = std::function<std::pair<size_t, size_t>(size_t)>;
-
-    ListColumn(ColumnPtr items, size_t size, Validity validity, const Hasher& hasher, Range range)
+    ListColumn(ColumnPtr items, size_t size, Validity validity, const Hasher& hasher,
+               ItemRange range)
         : Column(size), items_(items), validity_(validity), hasher_(hasher), range_(range) {}
 
     void hash(size_t start, size_t count, uint64_t* hashes) const override {
@@ -38,7 +35,7 @@ private:
     ColumnPtr items_;
     Validity validity_;
     Hasher hasher_;
-    Range range_;
+    ItemRange range_;
 };
 
 // Rows that each stand for one row of another column: unions and run-end encoding.
@@ -157,8 +154,8 @@ private:
         });
     }
 
-    ColumnPtr lists_by(ListColumn::Range range) const {
-        return std::make_shared<ListColumn>(child(0), size_, validity(), hasher_, range);
+    ColumnPtr lists_by(ItemRange range) const {
+        return list_column(child(0), size_, validity(), hasher_, range);
     }
 
     template <class Offset>
@@ -236,6 +233,11 @@ private:
 };
 
 }  // namespace
+
+ColumnPtr list_column(ColumnPtr items, size_t size, Validity validity, const Hasher& hasher,
+                      ItemRange range) {
+    return std::make_shared<ListColumn>(items, size, validity, hasher, range);
+}
 
 // Metadata is a count of pairs, then each key and value after its length.
 std::string_view extension_name(const ArrowSchema& schema) {

@@ -3,6 +3,8 @@
 
 #include <arrow/c/abi.h>
 
+#include <functional>
+
 #include "sources/column.hpp"
 
 namespace gumbel {
@@ -17,6 +19,11 @@ ColumnPtr fixed_column(std::string_view format, const char* data, size_t offset,
 // The values of `source` at `indices`, which are integers of the Arrow type `format`.
 ColumnPtr take_column(ColumnPtr source, char format, const char* indices, size_t offset,
                       size_t size, Validity validity);
+
+// Rows that are each made of a range of `items`.
+using ItemRange = std::function<std::pair<size_t, size_t>(size_t row)>;
+ColumnPtr list_column(ColumnPtr items, size_t size, Validity validity, const Hasher& hasher,
+                      ItemRange range);
 
 // The extension type's name, or nothing.
 std::string_view extension_name(const ArrowSchema& schema);

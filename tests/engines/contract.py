@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from gumbel_sketch import Sketch
+from gumbel_sketch import GroupedSketch, Sketch
 
 ROWS = 6000
 START = datetime.datetime(2024, 11, 2, tzinfo=datetime.UTC)
@@ -197,6 +197,60 @@ class Contract:
             self.engine.merge(frame)
         with pytest.raises(TypeError, match="expected a"):
             self.engine.sketch([1, 2])
+
+    def visits(self):
+        """Each hour of the three days around the end of New York's summer time."""
+        times = [START + datetime.timedelta(hours=n % 72, minutes=n % 7) for n in range(500)]
+        users = [n % 101 for n in range(500)]
+        table = pa.table(
+            {"time": pa.array([*times, None], pa.timestamp("us", "UTC")), "user": [*users, 1]}
+        )
+        return self.frame(table), times, users
+
+    @pytest.mark.parametrize("zone", [None, NEW_YORK])
+    def test_times_are_cut_to_days_which_roll_up(self, zone):
+        frame, times, users = self.visits()
+        daily = self.engine.sketch(frame, by="time:day", tz=zone and zone.key)
+        days = [time.astimezone(zone or datetime.UTC).date() for time in times]
+        assert self.sketches(daily, "time") == stored_by_key([*days, None], [*users, 1])
+        months = self.sketches(self.engine.merge(daily, by="time:month"), "time")
+        assert months == {datetime.date(2024, 11, 1): stored(users), None: stored([1])}
+
+    def test_the_hour_that_repeats_is_two_groups_and_hours_roll_up_to_a_zones_days(self):
+        frame, times, users = self.visits()
+        hourly = self.engine.sketch(frame, by="time:hour", tz=NEW_YORK)
+        assert len(self.rows(hourly)) == 72 + 1
+        days = [time.astimezone(NEW_YORK).date() for time in times]
+        daily = self.engine.merge(hourly, by="time:day", tz=NEW_YORK)
+        assert self.sketches(daily, "time") == stored_by_key([*days, None], [*users, 1])
+
+    def test_a_column_whose_name_looks_like_a_cut_wins_and_text_takes_a_format(self):
+        frame = self.frame(
+            pa.table({"t:day": [5, 5], "t": ["01/02/2024", "02/02/2024"], "v": [1, 2]})
+        )
+        assert self.sketches(self.engine.sketch(frame, "v", by="t:day"), "t:day") == {
+            5: stored([1, 2])
+        }
+        monthly = self.engine.sketch(frame, "v", by="t:month", time_format="%d/%m/%Y")
+        assert self.sketches(monthly, "t") == {datetime.date(2024, 2, 1): stored([1, 2])}
+        with pytest.raises(Exception, match=r"cannot cut 't' to the month.*time_format="):
+            self.rows(self.engine.sketch(frame, "v", by="t:month"))
+        with pytest.raises(ValueError, match="not a known time zone"):
+            self.engine.sketch(frame, "v", by="t:month", tz="Berlin")
+
+    def test_a_daily_table_gives_trends_and_retention(self, tmp_path):
+        days = [START + datetime.timedelta(days=n, hours=12) for n in (0, 0, 1, 1, 2)]
+        table = pa.table(
+            {"time": pa.array(days, pa.timestamp("us", "UTC")), "user": [1, 2, 2, 3, 1]}
+        )
+        daily = self.arrow(self.engine.sketch(self.frame(table), by="time:day", tz=NEW_YORK))
+        groups = GroupedSketch.from_table(daily)
+        trend = groups.trend("time").to_pylist()
+        assert [row["estimate"] for row in trend if row["measure"] == "to_date"] == [2, 3, 3]
+        assert groups.retention("time")["estimate"].to_pylist()[:3] == [2, 1, 1]
+        pq.write_table(daily, tmp_path / "daily.parquet")
+        gumbel("trend", tmp_path / "daily.parquet")
+        gumbel("retention", tmp_path / "daily.parquet")
 
     def test_the_command_writes_the_same_table(self, tmp_path):
         table = table_of(typed_values(range(ROWS)))

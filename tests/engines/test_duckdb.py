@@ -1,4 +1,5 @@
 import datetime
+import gc
 import uuid
 
 import duckdb
@@ -6,6 +7,7 @@ import pyarrow as pa
 import pytest
 from engines.contract import Contract, SqlContract, gumbel, stored
 
+from gumbel_sketch import Sketch
 from gumbel_sketch.engines import duckdb as engine
 
 ID = uuid.UUID("f81d4fae-7dec-11d0-a765-00a0c91e6bf6")
@@ -119,3 +121,56 @@ def test_sql_unions_span_many_vectors(connection):
     assert dict(connection.sql(query).fetchall()) == {
         n: stored([n, n + 1, n + 2]) for n in range(4999)
     }
+
+
+def test_functions_outlive_the_cursor_that_registered_them():
+    with duckdb.connect() as connection:
+        with connection.cursor() as cursor:
+            engine.register(cursor)
+        gc.collect()
+        engine.register(connection)
+        query = "SELECT gumbel_estimate($1), gumbel_high($1), gumbel_estimate(gumbel_merge($1))"
+        assert connection.execute(query, [stored([1, 2])]).fetchall() == [(2, 2, 2)]
+
+
+def test_names_that_differ_only_in_case_stay_apart(connection):
+    query = 'SELECT range % 2 AS id, range % 5 AS "ID", range AS v FROM range(10)'
+    result = engine.count_distinct(query, ["id", "ID"], connection=connection)
+    assert result.select('"column", estimate').fetchall() == [("id", 2), ("ID", 5)]
+    grouped = engine.sketch(query, "v", by=["id", "ID"], connection=connection)
+    assert {row[:2] for row in grouped.fetchall()} == {(n % 2, n % 5) for n in range(10)}
+    merged = engine.merge(grouped, by="ID", connection=connection)
+    assert [(row[0], row[2]) for row in merged.fetchall()] == [(n, 2) for n in range(5)]
+
+
+@pytest.mark.parametrize("value", ["range::BIT", "[range::BIT]", "range::VARIANT", "range::BIGNUM"])
+def test_a_refused_relation_leaves_its_connection_free(connection, value):
+    with pytest.raises(TypeError, match="column 'v'") as refusal:
+        Sketch(connection.sql(f"SELECT {value} AS v FROM range(3000000)"))
+    assert connection.sql("SELECT 1").fetchall() == [(1,)], refusal
+
+
+@pytest.mark.parametrize(
+    ("kind", "texts"),
+    [
+        ("DATE", ["infinity", "-infinity", "2024-01-01", "12345-06-07", "0044-03-15 (BC)"]),
+        ("TIMESTAMP", ["infinity", "-infinity", "2024-01-01 01:02:03.5"]),
+        ("TIMESTAMPTZ", ["infinity", "-infinity", "2024-01-01 01:02:03.5+00"]),
+        ("INTERVAL", ["100000000 years", "-1000000 years 1 us", "9000000 hours", "1.5 seconds"]),
+    ],
+)
+def test_extreme_times_work_as_keys_and_as_values(connection, kind, texts):
+    connection.execute(f"CREATE TABLE t AS SELECT unnest(?)::{kind} AS k", [[*texts, None]])
+    result = engine.sketch("FROM t", "k", by="k", connection=connection)
+    engine.merge(result, by="k", connection=connection).create_view("merged")
+    joined = (
+        "SELECT count(*), sum(estimate) FROM merged JOIN t ON merged.k IS NOT DISTINCT FROM t.k"
+    )
+    assert connection.sql(joined).fetchall() == [(len(texts) + 1, len(texts))]
+
+
+def test_an_interval_of_many_hours_is_the_same_value_as_its_days(connection):
+    query = "SELECT INTERVAL 9000000 HOURS AS v"
+    expected = stored([datetime.timedelta(hours=9_000_000)])
+    assert engine.sketch(query, connection=connection).fetchall()[0][-1] == expected
+    assert Sketch(connection.sql(query)).to_bytes() == expected

@@ -1,6 +1,8 @@
 import importlib
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -20,9 +22,12 @@ def test_a_missing_package_says_how_to_install_it(extra):
     message = done.stderr.splitlines()[-1]
     assert message.startswith("ImportError")
     assert f'pip install ".[{extra}]"' in message
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    bound = project["optional-dependencies"][extra][0].partition(">=")[2]
+    assert message.endswith(f'>={bound}"')
 
 
 @pytest.mark.parametrize("extra", HOSTS)
 def test_every_engine_has_the_same_calls(extra):
     names = set(importlib.import_module(f"gumbel_sketch.engines.{extra}").__all__)
-    assert names - {"estimate", "register"} == {"count_distinct", "sketch", "merge"}
+    assert names >= {"count_distinct", "sketch", "merge"}

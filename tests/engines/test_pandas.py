@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 from engines.contract import MIXED_ESTIMATES, MIXED_STORED, Contract, stored
 
-from gumbel_sketch import GroupedSketch
+from gumbel_sketch import GroupedSketch, Sketch, count_distinct
 from gumbel_sketch.engines import pandas as engine
 
 
@@ -80,3 +80,34 @@ def test_errors_name_the_column():
         engine.count_distinct(pd.DataFrame([[1, 2]], columns=["v", "v"]), "v")
     with pytest.raises(ValueError, match=r"column 's': .*row 3"):
         engine.estimate(pd.Series([stored([1], seed=1), None, stored([1])[:-1]], name="s"))
+
+
+@pytest.fixture
+def visits():
+    times = pd.to_datetime(["2024-03-01", "2024-03-01", "2024-03-01", "2024-03-03"])
+    return pd.DataFrame({"time": times, "site": [*"aabb"], "user": ["x", "y", "x", None]})
+
+
+def test_count_distinct_and_sketch_work_in_agg_resample_and_pivot_table(visits):
+    assert visits.groupby("site")["user"].agg(count_distinct).to_dict() == {"a": 2, "b": 1}
+    by_day = visits.resample("D", on="time")["user"]
+    assert by_day.agg(count_distinct).tolist() == [2, 0, 0]
+    assert by_day.agg(Sketch).tolist() == [Sketch(["x", "y"]), Sketch(), Sketch()]
+    pivot = visits.pivot_table("user", "site", "time", aggfunc=count_distinct, fill_value=0)
+    assert pivot.to_numpy().tolist() == [[2, 0], [1, 0]]
+    cells = visits.pivot_table("user", "site", aggfunc=Sketch)["user"]
+    assert cells.to_dict() == {"a": Sketch(["x", "y"]), "b": Sketch(["x"])}
+    daily = visits.groupby(["site", "time"])["user"].agg(Sketch)
+    assert daily.groupby("site").agg(Sketch.union).to_dict() == cells.to_dict()
+
+
+@pytest.mark.parametrize("function", [engine.count_distinct, engine.sketch, engine.merge])
+def test_the_engines_functions_say_what_to_aggregate_with(visits, function):
+    for attempt in (
+        lambda: visits.groupby("site")["user"].agg(function),
+        lambda: visits.groupby("site").agg(users=("user", function)),
+        lambda: visits.resample("D", on="time")["user"].agg(function),
+        lambda: visits.pivot_table("user", "site", aggfunc=function),
+    ):
+        with pytest.raises(TypeError, match=r"use gumbel_sketch\.count_distinct"):
+            attempt()

@@ -1,6 +1,15 @@
 import polars as pl
 import pytest
-from engines.contract import MIXED_ESTIMATES, MIXED_STORED, Contract, stored
+from engines.contract import (
+    MIXED_ESTIMATES,
+    MIXED_STORED,
+    ROWS,
+    Contract,
+    stored,
+    stored_by_key,
+    table_of,
+    typed_values,
+)
 
 from gumbel_sketch import Sketch
 from gumbel_sketch.engines import polars as engine
@@ -92,3 +101,74 @@ def test_a_struct_counts_columns_together():
     frame = pl.DataFrame({"a": [1, 1, 2], "b": ["x", "y", "x"]})
     result = engine.sketch(frame.select(pair=pl.struct("a", "b")))
     assert result["sketch"].item() == Sketch(frame.rows()).to_bytes()
+
+
+def test_a_lazy_frame_is_refused_where_polars_would_hide_its_failure(monkeypatch):
+    monkeypatch.setattr(pl, "__version__", "1.37.0")
+    frame = pl.LazyFrame({"v": [1]})
+    for count in (Sketch, engine.count_distinct):
+        with pytest.raises(TypeError, match=r"collect\(\) it first"):
+            count(frame)
+    assert Sketch(frame.collect()).estimate() == 1
+
+
+@pytest.fixture(params=["eager", "in-memory", "streaming"])
+def run(request):
+    if request.param == "eager":
+        return lambda frame, query: query(frame)
+    return lambda frame, query: query(frame.lazy()).collect(engine=request.param)
+
+
+def test_aggregations_give_the_bytes_of_every_type(run):
+    typed = typed_values([n * n % 5003 for n in range(ROWS)])
+    keys = [n % 3 for n in range(ROWS)]
+    frame = pl.DataFrame(table_of(typed)).with_columns(k=pl.Series(keys))
+    sketches = engine.sketch_agg(pl.exclude("k"), buckets=512, seed=2**63)
+    grouped = run(frame, lambda f: f.group_by("k").agg(sketches))
+    whole = run(frame, lambda f: f.select(sketches))
+    for name, (values, _) in typed.items():
+        expected = stored_by_key(keys, values, buckets=512, seed=2**63)
+        assert dict(grouped.select("k", name).rows()) == expected
+        assert whole[name].to_list() == [stored(values, buckets=512, seed=2**63)]
+    assert run(grouped, lambda f: f.select(engine.merge_agg(pl.exclude("k")))).equals(whole)
+
+
+def test_aggregations_work_over_windows_periods_and_filters(run):
+    days = pl.Series([0, 0, 1, 3]).cast(pl.Date)
+    frame = pl.DataFrame({"day": days, "k": [*"abab"], "v": [1, 1, 2, None]})
+    count = engine.count_agg("v")
+    assert run(frame, lambda f: f.select(count.over("k")))["v"].to_list() == [2, 1, 2, 1]
+    periods = run(frame, lambda f: f.group_by_dynamic("day", every="2d").agg(count))
+    assert (periods["v"].to_list(), periods["v"].dtype) == ([2, 0], pl.Int64)
+    large = engine.count_agg(pl.col("v").filter(pl.col("v") > 1))
+    pairs = engine.count_agg(pl.struct("day", "v"))
+    result = run(frame, lambda f: f.group_by("k").agg(large=large, pairs=pairs).sort("k"))
+    assert result.rows() == [("a", 1, 2), ("b", 0, 2)]
+    daily = frame.group_by("day").agg(engine.sketch_agg("v")).sort("day")
+    rolling = engine.estimate(engine.merge_agg("v"))
+    result = run(daily, lambda f: f.rolling("day", period="2d").agg(rolling))
+    assert result["estimate"].to_list() == [1, 2, 0]
+    assert run(frame.clear(), lambda f: f.select(count)).rows() == [(0,)]
+    assert run(frame.clear(), lambda f: f.group_by("k").agg(count)).rows() == []
+
+
+@pytest.mark.parametrize("dtype", [pl.Int128, pl.Categorical, pl.List(pl.Int64), pl.Null])
+def test_aggregations_take_polars_own_types(dtype):
+    values = {
+        pl.Categorical: ["x", "y", None],
+        pl.List(pl.Int64): [[1], [], None],
+        pl.Null: [None] * 3,
+    }
+    series = pl.Series("v", values.get(dtype, [2**100, 1, None]), dtype)
+    frame = pl.concat([series.to_frame().with_columns(k=k) for k in (0, 1)])
+    result = frame.group_by("k").agg(engine.sketch_agg("v"))
+    assert result["v"].to_list() == [stored(series)] * 2
+
+
+def test_a_large_aggregate_is_its_sketchs_estimate_and_bad_settings_are_refused_at_once():
+    frame = pl.DataFrame({"v": range(50_000)})
+    assert frame.select(engine.count_agg("v")).item() == round(Sketch(range(50_000)).estimate())
+    with pytest.raises(ValueError, match="power of two"):
+        engine.count_agg("v", buckets=1000)
+    with pytest.raises(TypeError, match="column 'v': expected stored sketches"):
+        frame.select(engine.merge_agg("v"))

@@ -1,41 +1,61 @@
 """From the parts of a frame to a sketch for each column and group."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from gumbel_sketch.counts import Counts, table
-from gumbel_sketch.engines._layout import LABEL, NO_GROUP_LIMIT, Layout, Result, blaming
+from gumbel_sketch.engines._layout import LABEL, NO_GROUP_LIMIT, Layout, Part, Result, blaming
+from gumbel_sketch.grouped.arrow import key_headings
 from gumbel_sketch.grouped.intake import Intake
 from gumbel_sketch.grouped.keys import Key
-from gumbel_sketch.notes import Notes
+from gumbel_sketch.grouped.table import GroupTable
+from gumbel_sketch.notes import Notes, warn
 
 # A call for each of a host's small batches would cost more than counting it, so they are pooled.
 POOLED_ROWS = 2**20
 POOLED_BYTES = 2**26
 
 
-def blank(keys: Sequence[object], buckets: int | None = None, seed: int = 0) -> Counts:
-    # Keys and columns go by position, since a host's names need not be text.
-    positions = [Key(str(position)) for position in range(len(keys))]
-    return Counts(table.empty(positions, buckets, seed, max_groups=NO_GROUP_LIMIT))
+def intake_for(layout: Layout, buckets: int | None, seed: int, notes: Notes) -> Intake[GroupTable]:
+    empty = table.empty(layout.table_keys, buckets, seed, max_groups=NO_GROUP_LIMIT)
+    return Intake(Counts(empty).groups, notes, (), layout.zone, layout.time_format)
 
 
 def counted(
-    layout: Layout, buckets: int | None, seed: int, parts: Iterable[Any], threads: int | None = None
+    layout: Layout,
+    buckets: int | None,
+    seed: int,
+    parts: Iterable[Part],
+    threads: int | None = None,
 ) -> Counts:
     """Workers of a cluster pass `threads=1`, since their engine already keeps every core busy."""
-    counts = blank(layout.keys, buckets, seed)
+    intake = intake_for(layout, buckets, seed, notes := Notes())
     labels = [str(position) for position in range(len(layout.values))]
-    intake = Intake(counts.groups, Notes())
     by = f" by {', '.join(map(repr, layout.keys))}" if layout.keys else ""
-    for keys, columns in map(layout.split, parts):
+    for keys, columns in parts:
         for label, name, values in zip(labels, layout.values, columns, strict=True):
             with blaming(f"column {name!r}{by}"):
                 intake.update(keys, {label: values}, threads)
-    counts.groups.finish(labels, threads)
-    return counts
+    groups = intake.finish()
+    groups.finish(labels, threads)
+    warn(notes.lines())
+    return Counts(groups)
+
+
+def by_list(items: Any, lengths: Any, buckets: int, seed: int, sketch: bool) -> pa.Table:
+    """A row of results for each of many lists, whose items lie one after another."""
+    numbers = np.arange(len(lengths), dtype=np.int32)
+    keys = [Key("list")] if len(lengths) != 1 else []
+    intake = Intake(GroupTable(keys, buckets, seed, NO_GROUP_LIMIT), Notes())
+    if keys:
+        # A null for every list keeps those that are empty.
+        intake.update([numbers], {"": pa.nulls(len(numbers))}, 1)
+    intake.update([np.repeat(numbers, lengths) for _ in keys], {"": items}, None)
+    intake.table.finish([""], None)
+    return Counts(intake.table).to_table(sketch)
 
 
 def result(layout: Layout, counts: Counts, sketch: bool, as_objects: bool = False) -> Result:
@@ -44,22 +64,28 @@ def result(layout: Layout, counts: Counts, sketch: bool, as_objects: bool = Fals
     labels = pa.array([str(name) for name in layout.values], pa.string())
     named = {LABEL: labels.take(rows[LABEL].cast(pa.int32()))}
     rest = {name: rows[name] for name in rows.column_names[rows.column_names.index(LABEL) + 1 :]}
-    keys = key_columns(counts, rows, as_objects)
+    keys = key_columns(layout, counts, rows, as_objects)
     return dict(zip(layout.headings, keys, strict=True)) | named | rest
 
 
-def key_columns(counts: Counts, rows: pa.Table, as_objects: bool) -> list[Any]:
+def key_columns(layout: Layout, counts: Counts, rows: pa.Table, as_objects: bool) -> list[Any]:
     """The keys in `rows`, which is `counts.to_table()`.
 
     Only Python objects can hold a key column that mixes types, as one of pandas' may.
     """
-    if not as_objects:
-        return [
-            rows[name] if len(rows) else pa.chunked_array([], pa.null())
-            for name in counts.key_names
-        ]
-    parts = list(counts.results())
-    return [[key for part in parts for key in part.keys[i]] for i in range(len(counts.key_names))]
+    parts = list(counts.results()) if as_objects else []
+    columns = []
+    for field, heading in enumerate(key_headings(counts.groups)):
+        column = rows[heading] if len(rows) else pa.chunked_array([], pa.null())
+        if kind := layout.cut_type(layout.keys[field]):
+            is_missing = column.null_count == len(column)
+            column = (
+                pa.chunked_array([pa.nulls(len(column), kind)]) if is_missing else column.cast(kind)
+            )
+        elif as_objects:
+            column = [key for part in parts for key in part.keys[field]]
+        columns.append(column)
+    return columns
 
 
 def pooled(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:

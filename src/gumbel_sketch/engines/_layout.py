@@ -3,16 +3,26 @@
 import contextlib
 import dataclasses
 import difflib
+import itertools
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from datetime import tzinfo
 from typing import Any, TypeAlias
+
+import pyarrow as pa
 
 from gumbel_sketch import settings
 from gumbel_sketch.grouped import keys as key_rules
 from gumbel_sketch.grouped.keys import FIGURES as FIGURES
 from gumbel_sketch.grouped.keys import LABEL as LABEL
 from gumbel_sketch.grouped.keys import SKETCH as SKETCH
+from gumbel_sketch.grouped.keys import Key
+from gumbel_sketch.times import zones
+from gumbel_sketch.times.clock import check_format
 
 Names: TypeAlias = str | Sequence[str]
+Zone: TypeAlias = str | tzinfo | None
+# Some rows: their key columns, and their values or stored sketches.
+Part: TypeAlias = tuple[list[Any], list[Any]]
 # A result's columns by name. All are Arrow data, but for keys that were asked for as objects.
 Result: TypeAlias = dict[Any, Any]
 
@@ -30,23 +40,56 @@ class Layout:
     values: list[Any]
     # Whether the last key is a table of sketches' record of which column was counted.
     is_labelled: bool = False
+    # The period of each key that is cut to one.
+    periods: dict[str, str] = dataclasses.field(default_factory=dict)
+    zone: str | None = None
+    time_format: str | None = None
 
     @classmethod
-    def for_counting(cls, available: Iterable[Hashable], columns: object, by: object) -> "Layout":
+    def for_counting(
+        cls,
+        available: Iterable[Hashable],
+        columns: object,
+        by: object,
+        tz: Zone,
+        time_format: str | None,
+    ) -> "Layout":
         known = list(available)
-        keys = _find(known, by)
+        keys, periods = _find_keys(known, by)
         values = _find(known, [n for n in known if n not in keys] if columns is None else columns)
         if not values:
             raise ValueError("there is no column to count")
-        return cls(keys, values)
+        return cls(keys, values, False, periods, zones.checked(tz), check_format(time_format))
 
     @classmethod
-    def for_merging(cls, available: Iterable[Hashable], by: object, sketch: str) -> "Layout":
+    def for_merging(
+        cls, available: Iterable[Hashable], by: object, sketch: str, tz: Zone
+    ) -> "Layout":
         known = list(available)
-        keys = [key for key in _find(known, by) if key != LABEL]
+        keys, periods = _find_keys(known, by)
+        keys = [key for key in keys if key != LABEL]
         # The union of the sketches of different columns would look like a count, and be none.
         label = _find(known, [LABEL] if LABEL in known and sketch != LABEL else [])
-        return cls(keys + label, _find(known, sketch), bool(label))
+        return cls(keys + label, _find(known, sketch), bool(label), periods, zones.checked(tz))
+
+    @property
+    def table_keys(self) -> list[Key]:
+        """A host's names need not be text, so only those that a message may need are kept."""
+        spare = (str(n) for n in itertools.count() if str(n) not in self.periods)
+        return [
+            Key.checked(name, self.periods[name], self.zone)
+            if name in self.periods
+            else Key(next(spare))
+            for name in self.keys
+        ]
+
+    def cut_type(self, name: Any) -> pa.DataType | None:
+        """The type in the result of a key that is cut. Any other keeps its own."""
+        if name not in self.periods:
+            return None
+        if self.periods[name] not in settings.SECONDS_IN:
+            return pa.date32()
+        return pa.timestamp("us", None if self.zone == zones.UTC else self.zone)
 
     @property
     def by(self) -> list[Any]:
@@ -63,12 +106,12 @@ class Layout:
         names = key_rules.headings(self.by, (LABEL, *FIGURES, SKETCH), ignore_case=True)
         return names + [LABEL] * self.is_labelled
 
-    def split(self, part: Any) -> tuple[list[Any], list[Any]]:
-        """The key columns and the value columns of a pandas, Polars or Arrow table."""
+    def split(self, part: Any) -> Part:
+        """For a pandas, Polars or Arrow table."""
         return [part[name] for name in self.keys], [part[name] for name in self.values]
 
 
-def _find(known: list[Any], wanted: object) -> list[Any]:
+def _listed(wanted: object) -> list[Any]:
     # A Series would otherwise pass for a list of names.
     if (kind := type(wanted).__name__) in _NOT_NAMES:
         raise TypeError(f"give columns by name, not as a {kind} object")
@@ -78,6 +121,22 @@ def _find(known: list[Any], wanted: object) -> list[Any]:
     for name in names:
         if (kind := type(name).__name__) in _NOT_NAMES:
             raise TypeError(f"give columns by name, not as {kind} objects")
+    return names
+
+
+def _find_keys(known: list[Any], by: object) -> tuple[list[Any], dict[str, str]]:
+    """A key such as "time:day" is the column "time" cut, unless a column has that very name."""
+    names, periods = [], {}
+    for name in _listed(by):
+        if isinstance(name, str) and name not in known and (key := Key.parse(name)).period:
+            name, periods[key.name] = key.name, key.period
+        names.append(name)
+    return _find(known, names), periods
+
+
+def _find(known: list[Any], wanted: object) -> list[Any]:
+    names = _listed(wanted)
+    for name in names:
         if name not in known:
             spelled = [str(column) for column in known]
             close = difflib.get_close_matches(str(name), spelled, 1)

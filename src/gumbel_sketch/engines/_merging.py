@@ -1,12 +1,15 @@
 """A table of stored sketches, merged by key."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gumbel_sketch._kernel import Column
+from gumbel_sketch.counts import Counts
 from gumbel_sketch.engines import _counting, _stored
 from gumbel_sketch.engines._counting import POOLED_BYTES
 from gumbel_sketch.engines._layout import (
@@ -14,11 +17,11 @@ from gumbel_sketch.engines._layout import (
     LABEL,
     SKETCH,
     Layout,
+    Part,
     Result,
     blaming,
 )
-from gumbel_sketch.grouped.intake import Intake
-from gumbel_sketch.notes import Notes
+from gumbel_sketch.notes import Notes, warn
 from gumbel_sketch.values.columns import aligned, together
 from gumbel_sketch.values.containers import columns
 
@@ -28,13 +31,18 @@ def merged(layout: Layout, keys: Sequence[Any], sketches: Any, as_objects: bool 
     numbers, count = np.zeros(len(sketches), np.int64), 1
     distinct = []
     if keys:
-        counts = _counting.blank(keys)
+        intake = _counting.intake_for(layout, None, 0, notes := Notes())
         with blaming(f"merging by {', '.join(map(repr, layout.keys))}"):
-            Intake(counts.groups, Notes()).update(keys, {"": pa.nulls(len(sketches))}, 1)
+            intake.update(keys, {"": pa.nulls(len(sketches))}, 1)
+        counts = Counts(intake.finish())
         counts.groups.finish([""])
-        distinct = _counting.key_columns(counts, counts.to_table(), as_objects)
+        warn(notes.lines())
+        distinct = _counting.key_columns(layout, counts, counts.to_table(), as_objects)
+        cuts = [
+            partial(key.cut, seed=0, clock=intake.clocks[key.name]) for key in counts.groups.keys
+        ]
         # Matching by hash applies the value rules, which no host's own comparison does.
-        found = pc.index_in(row_hashes(keys), row_hashes(distinct))
+        found = pc.index_in(row_hashes(keys, cuts), row_hashes(distinct))
         numbers, count = found.to_numpy().astype(np.int64), len(counts.groups)
     with blaming(f"column {layout.values[0]!r}"):
         table = _stored.unions(sketches, numbers, count)
@@ -42,8 +50,9 @@ def merged(layout: Layout, keys: Sequence[Any], sketches: Any, as_objects: bool 
     return result | {name: table[name] for name in table.column_names}
 
 
-def row_hashes(keys: Sequence[Any]) -> pa.Array:
-    rows = aligned([columns(key, 0) for key in keys])
+def row_hashes(keys: Sequence[Any], cuts: Sequence[Callable[[Column], Column]] = ()) -> pa.Array:
+    fields = [columns(key, 0, as_keys=bool(cuts)) for key in keys]
+    rows = aligned([map(*pair) for pair in zip(cuts, fields, strict=True)] if cuts else fields)
     return pa.array(np.frombuffer(b"".join(together(row, 0).hashes() for row in rows), np.uint64))
 
 
@@ -52,22 +61,24 @@ def merged_layout(layout: Layout) -> Layout:
     return Layout(layout.headings, [SKETCH], layout.is_labelled)
 
 
-def merged_stream(layout: Layout, tables: Iterable[pa.Table]) -> Result:
-    """Merge a stream of tables, in memory that grows with its groups and not its length."""
+def merged_stream(layout: Layout, parts: Iterable[Part]) -> Result:
+    """Merge a stream of parts, in memory that grows with its groups and not its length."""
     again = merged_layout(layout)
     partials: list[pa.Table] = []
 
-    def merge_one(layout: Layout, table: pa.Table) -> pa.Table:
-        keys, [sketches] = layout.split(table)
+    def merge_one(layout: Layout, part: Part) -> pa.Table:
+        keys, [sketches] = part
         return pa.table(merged(layout, keys, sketches))
 
     def merge_partials() -> pa.Table:
-        return merge_one(again, pa.concat_tables(partials, promote_options="permissive"))
+        return merge_one(
+            again, again.split(pa.concat_tables(partials, promote_options="permissive"))
+        )
 
-    for table in tables:
-        partials.append(merge_one(layout, table))
+    for part in parts:
+        partials.append(merge_one(layout, part))
         # Waiting until the new rows outweigh the old keeps the work linear.
-        if sum(part.nbytes for part in partials[1:]) > max(partials[0].nbytes, POOLED_BYTES):
+        if sum(each.nbytes for each in partials[1:]) > max(partials[0].nbytes, POOLED_BYTES):
             partials = [merge_partials()]
     if not partials:
         return merged(layout, [pa.nulls(0)] * len(layout.keys), pa.nulls(0))

@@ -15,7 +15,8 @@ _SKETCH_DTYPE = pd.ArrowDtype(pa.binary())
 
 
 def key_dtypes(layout: Layout, frame: Any) -> list[Any]:
-    return [frame[name].dtype for name in layout.keys]
+    cut = {name: pd.ArrowDtype(kind) for name in layout.keys if (kind := layout.cut_type(name))}
+    return [cut.get(name, frame[name].dtype) for name in layout.keys]
 
 
 def _holds_objects(dtypes: list[Any]) -> bool:

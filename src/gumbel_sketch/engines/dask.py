@@ -8,7 +8,7 @@ from typing import Any
 from gumbel_sketch.counts import Counts
 from gumbel_sketch.engines._counting import counted
 from gumbel_sketch.engines._extras import needs
-from gumbel_sketch.engines._layout import Layout, Names, checked_settings
+from gumbel_sketch.engines._layout import Layout, Names, Zone, checked_settings
 from gumbel_sketch.engines._merging import merged_layout
 from gumbel_sketch.sketch import Sketch
 from gumbel_sketch.values.rules import type_name
@@ -36,13 +36,16 @@ def count_distinct(
     by: Names = (),
     buckets: int | None = None,
     seed: int = 0,
+    tz: Zone = None,
+    time_format: str | None = None,
 ) -> Any:
     """For a DataFrame, one with the keys, column, estimate, low and high.
 
     For a Series, array or bag, a Delayed integer.
     """
     if isinstance(data, dd.DataFrame):
-        return _count(data, columns, by, *checked_settings(buckets, seed), sketch=False)
+        layout = Layout.for_counting(data.columns, columns, by, tz, time_format)
+        return _count(data, layout, *checked_settings(buckets, seed), sketch=False)
     return _task(_rounded, sketch(data, columns, by=by, buckets=buckets, seed=seed))
 
 
@@ -53,11 +56,14 @@ def sketch(
     by: Names = (),
     buckets: int | None = None,
     seed: int = 0,
+    tz: Zone = None,
+    time_format: str | None = None,
 ) -> Any:
     """As `count_distinct`, with each row's stored sketch; or a Delayed Sketch."""
     buckets, seed = checked_settings(buckets, seed)
     if isinstance(data, dd.DataFrame):
-        return _count(data, columns, by, buckets, seed, sketch=True)
+        layout = Layout.for_counting(data.columns, columns, by, tz, time_format)
+        return _count(data, layout, buckets, seed, sketch=True)
     parts = _value_parts(data)
     if columns is not None or by:
         raise TypeError(f"columns and by need a DataFrame, not a {type(data).__name__}")
@@ -65,11 +71,13 @@ def sketch(
     return _tree([_task(leaf, part) for part in parts], _union)
 
 
-def merge(frame: dd.DataFrame, *, by: Names = (), sketch: str = "sketch") -> dd.DataFrame:
+def merge(
+    frame: dd.DataFrame, *, by: Names = (), sketch: str = "sketch", tz: Zone = None
+) -> dd.DataFrame:
     """Merge a column of stored sketches by key. Different counted columns stay apart."""
     if not isinstance(frame, dd.DataFrame):
         raise TypeError(f"expected a Dask DataFrame, not a {type_name(frame)}")
-    layout = Layout.for_merging(frame.columns, by, sketch)
+    layout = Layout.for_merging(frame.columns, by, sketch, tz)
     dtypes = _key_dtypes(layout, frame)
     leaf = functools.partial(_merge_parts, layout, dtypes, False)
     branch = functools.partial(_merge_parts, merged_layout(layout), dtypes, False)
@@ -142,7 +150,7 @@ def _key_dtypes(layout: Layout, frame: Any) -> list[Any]:
 
 
 def _count_part(layout: Layout, buckets: int, seed: int, part: pd.DataFrame) -> Counts:
-    return counted(layout, buckets, seed, [part], threads=1)
+    return counted(layout, buckets, seed, [layout.split(part)], threads=1)
 
 
 def _counted_frame(layout: Layout, dtypes: list[Any], sketch: bool, *parts: Counts) -> pd.DataFrame:
@@ -156,9 +164,8 @@ def _merge_parts(
 
 
 def _count(
-    frame: dd.DataFrame, columns: Names | None, by: Names, buckets: int, seed: int, sketch: bool
+    frame: dd.DataFrame, layout: Layout, buckets: int, seed: int, sketch: bool
 ) -> dd.DataFrame:
-    layout = Layout.for_counting(frame.columns, columns, by)
     leaf = functools.partial(_count_part, layout, buckets, seed)
     root = functools.partial(_counted_frame, layout, _key_dtypes(layout, frame), sketch)
     partials = [_task(leaf, part) for part in _frame_parts(frame, layout)]

@@ -1,35 +1,45 @@
 """Distinct counts of DuckDB relations and queries, and SQL functions for stored sketches."""
 
-from collections.abc import Callable, Iterator
+import contextlib
+from collections.abc import Generator
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from gumbel_sketch.engines import _counting, _merging, _stored
+from gumbel_sketch.engines import _counting, _merging
 from gumbel_sketch.engines._counting import pooled
 from gumbel_sketch.engines._extras import needs
-from gumbel_sketch.engines._layout import FIGURES, LABEL, Layout, Names, Result
-from gumbel_sketch.sets.overlap import PARTS
+from gumbel_sketch.engines._layout import LABEL, Layout, Names, Part, Result, Zone
+from gumbel_sketch.values.lazy_frames import ZONED_TIME, exported
 
-with needs("duckdb", "duckdb>=1.4"):
+with needs("duckdb", "duckdb>=1.5"):
     import duckdb
     from duckdb import DuckDBPyConnection, DuckDBPyRelation
-    from duckdb.func import FunctionNullHandling, PythonUDFType
-    from duckdb.sqltypes import BLOB, DOUBLE, VARCHAR, DuckDBPyType
+    from duckdb.sqltypes import VARCHAR
 
-__all__ = ["count_distinct", "merge", "register", "sketch"]
+    from gumbel_sketch.engines import _duckdb_sql
+
+__all__ = ["connect", "count_distinct", "merge", "register", "sketch"]
 
 _BATCH_ROWS = 2**17
 _SKETCH_ROWS = 2**12
-_ZONED_TIME = "time with time zone"
-_NESTED = ("list", "array", "struct", "map", "union")
-# DuckDB's Arrow export wraps the largest integers, drops a time's offset, and gives the others'
-# inner bytes. These are the same values in types that it leaves alone; a variant has none.
-_EXPORTS = {
-    **dict.fromkeys(["hugeint", "uhugeint", "bignum", "bit"], "CAST({0} AS VARCHAR)"),
-    _ZONED_TIME: "CAST({0} AS TIME) - to_seconds(date_part('timezone', {0}))",
-    "variant": None,
-}
+_DAY = 86_400 * 10**6
+# No Arrow type holds every interval, so such a key travels as the digits of its microseconds.
+_TO_MICROSECONDS = (
+    "CAST((((year({0})::HUGEINT * 12 + month({0})) * 30 + day({0})) * 1440 + hour({0}) * 60"
+    " + minute({0})) * 60000000 + microsecond({0}) AS VARCHAR)"
+)
+
+
+def connect(
+    database: str | Path = ":memory:", read_only: bool = False, config: dict[str, Any] | None = None
+) -> DuckDBPyConnection:
+    """As `duckdb.connect`, with all the gumbel_* functions. It allows unsigned extensions."""
+    settings = {"allow_unsigned_extensions": True, **(config or {})}
+    connection = duckdb.connect(database, read_only=read_only, config=settings)
+    _duckdb_sql.register(connection)
+    return connection
 
 
 def count_distinct(
@@ -39,6 +49,8 @@ def count_distinct(
     by: Names = (),
     buckets: int | None = None,
     seed: int = 0,
+    tz: Zone = None,
+    time_format: str | None = None,
     connection: DuckDBPyConnection | None = None,
 ) -> DuckDBPyRelation:
     """A row for each column and group: the keys, column, estimate, low and high.
@@ -46,7 +58,9 @@ def count_distinct(
     `source` is a relation or a query, and is streamed at the call. A query runs on `connection`,
     by default DuckDB's own, and the result belongs to it.
     """
-    return _Source(source, connection).count(columns, by, buckets, seed, sketch=False)
+    rows = _Source(source, connection)
+    layout = Layout.for_counting(rows.names, columns, by, tz, time_format)
+    return rows.count(layout, buckets, seed, sketch=False)
 
 
 def sketch(
@@ -56,10 +70,14 @@ def sketch(
     by: Names = (),
     buckets: int | None = None,
     seed: int = 0,
+    tz: Zone = None,
+    time_format: str | None = None,
     connection: DuckDBPyConnection | None = None,
 ) -> DuckDBPyRelation:
     """As `count_distinct`, with each row's stored sketch."""
-    return _Source(source, connection).count(columns, by, buckets, seed, sketch=True)
+    rows = _Source(source, connection)
+    layout = Layout.for_counting(rows.names, columns, by, tz, time_format)
+    return rows.count(layout, buckets, seed, sketch=True)
 
 
 def merge(
@@ -67,67 +85,31 @@ def merge(
     *,
     by: Names = (),
     sketch: str = "sketch",
+    tz: Zone = None,
     connection: DuckDBPyConnection | None = None,
 ) -> DuckDBPyRelation:
     """Merge a column of stored sketches by key. Different counted columns stay apart."""
     rows = _Source(source, connection)
-    layout = Layout.for_merging(rows.relation.columns, by, sketch)
-    result = _merging.merged_stream(layout, rows.tables(layout, _SKETCH_ROWS))
+    layout = Layout.for_merging(rows.names, by, sketch, tz)
+    with contextlib.closing(rows.parts(layout, _SKETCH_ROWS)) as parts:
+        result = _merging.merged_stream(layout, parts)
     return rows.relation_of(_merging.finished(layout, result), layout)
 
 
 def register(connection: DuckDBPyConnection | None = None) -> None:
-    """Add the gumbel_* functions to a connection, for as long as it is open."""
-    connection = connection or duckdb.default_connection()
-    for name in FIGURES:
-        _define(connection, name, _figure(name), [BLOB], DOUBLE)
-    _define(connection, "union", _stored.list_unions, [duckdb.list_type(BLOB)], BLOB)
-    parts = duckdb.struct_type(dict.fromkeys(PARTS, DOUBLE))
-    _define(connection, "overlap", _stored.overlaps, [BLOB, BLOB], parts)
-    # Python cannot define an aggregate, but a macro can wrap one.
-    connection.execute("CREATE OR REPLACE TEMP MACRO gumbel_merge(s) AS gumbel_union(list(s))")
+    """Add the gumbel_* functions; the native aggregates too, if unsigned extensions are allowed."""
+    _duckdb_sql.register(connection or duckdb.default_connection())
 
 
-def _figure(name: str) -> Callable[[Any], Any]:
-    return lambda sketches: _stored.figure(name, sketches)
-
-
-def _define(
-    connection: DuckDBPyConnection,
-    name: str,
-    function: Callable[..., Any],
-    parameters: list[Any],
-    returns: DuckDBPyType,
-) -> None:
-    name = f"gumbel_{name}"
-    known = connection.execute("FROM duckdb_functions() WHERE function_name = ?", [name])
-    if not known.fetchall():
-        connection.create_function(
-            name,
-            function,
-            parameters,
-            returns,
-            type=PythonUDFType.ARROW,
-            null_handling=FunctionNullHandling.SPECIAL,
-        )
-
-
-def _quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
-
-
-def _inner_types(kind: DuckDBPyType) -> Iterator[DuckDBPyType]:
-    for _, child in kind.children if kind.id in _NESTED else []:
-        if isinstance(child, DuckDBPyType):
-            yield child
-            yield from _inner_types(child)
-
-
-def _exported(name: str, kind: DuckDBPyType) -> str:
-    template = _EXPORTS.get(kind.id, "{0}")
-    if template is None or any(inner.id in _EXPORTS for inner in _inner_types(kind)):
-        raise TypeError(f"column {name!r}: Arrow cannot hold {kind}; cast it, as to VARCHAR")
-    return f"{template.format(_quoted(name))} AS {_quoted(name)}"
+def _interval(microseconds: str) -> str:
+    n = f"CAST({microseconds} AS HUGEINT)"
+    months = f"least(greatest({n} // {30 * _DAY}, -2147483648), 2147483647)"
+    days = f"{n} // {_DAY} - 30 * {months}"
+    return (
+        f"CASE WHEN abs({n}) < {2**63} THEN to_microseconds({n}::BIGINT) ELSE "
+        f"to_months({months}::INT) + to_days(({days})::INT) "
+        f"+ to_microseconds(({n} % {_DAY})::BIGINT) END"
+    )
 
 
 class _Source:
@@ -136,30 +118,46 @@ class _Source:
         self.relation = self.connection.sql(source) if isinstance(source, str) else source
         if not isinstance(self.relation, DuckDBPyRelation):
             raise TypeError("expected a DuckDB relation, or a query that returns rows")
-        self.types = dict(zip(self.relation.columns, self.relation.types, strict=True))
+        self.names = self.relation.columns
+        self.types = dict(zip(self.names, self.relation.types, strict=True))
 
-    def tables(self, layout: Layout, rows: int) -> Iterator[pa.Table]:
-        fields = ", ".join(_exported(name, self.types[name]) for name in layout.needed)
-        with self.relation.project(fields).to_arrow_reader(rows) as reader:
-            yield from pooled(reader)
+    def _field(self, name: str, is_plain_key: bool) -> str:
+        position = self.names.index(name)
+        if is_plain_key and self.types[name].id == "interval":
+            return _TO_MICROSECONDS.format(f"#{position + 1}")
+        return exported(self.relation, position)
+
+    def parts(self, layout: Layout, rows: int) -> Generator[Part, None, None]:
+        """The connection is busy until this is closed."""
+        fields = [self._field(name, name not in layout.periods) for name in layout.keys]
+        fields += [self._field(name, False) for name in layout.values]
+        query = ", ".join(f"{field} AS _{position}" for position, field in enumerate(fields))
+        with self.relation.project(query).to_arrow_reader(rows) as reader:
+            for table in pooled(reader):
+                yield table.columns[: len(layout.keys)], table.columns[len(layout.keys) :]
 
     def count(
-        self, columns: Names | None, by: Names, buckets: int | None, seed: int, sketch: bool
+        self, layout: Layout, buckets: int | None, seed: int, sketch: bool
     ) -> DuckDBPyRelation:
-        layout = Layout.for_counting(self.relation.columns, columns, by)
-        counts = _counting.counted(layout, buckets, seed, self.tables(layout, _BATCH_ROWS))
+        with contextlib.closing(self.parts(layout, _BATCH_ROWS)) as parts:
+            counts = _counting.counted(layout, buckets, seed, parts)
         return self.relation_of(_counting.result(layout, counts, sketch), layout)
 
     def relation_of(self, result: Result, layout: Layout) -> DuckDBPyRelation:
-        types = dict(zip(layout.headings, map(self.types.get, layout.keys), strict=True))
+        pairs = zip(layout.headings, layout.keys, strict=True)
+        types = {heading: self.types[key] for heading, key in pairs if key not in layout.periods}
         types[LABEL] = VARCHAR
         fields = []
-        for name in result:
-            kind = types.get(name)
-            # A bare time would be given the connection's offset, and these are in UTC.
-            offset = " || '+00'" if kind is not None and kind.id == _ZONED_TIME else ""
-            field = duckdb.SQLExpression(_quoted(name) + offset)
+        for position, name in enumerate(result):
+            kind, text = types.get(name), f"_{position}"
+            if kind is not None and kind.id == ZONED_TIME:
+                # A bare time would be given the connection's offset, and these are in UTC.
+                text += " || '+00'"
+            elif kind is not None and kind.id == "interval":
+                text = _interval(text)
+            field = duckdb.SQLExpression(text)
             if kind is not None and kind.id != "null":
                 field = field.cast(kind)
             fields.append(field.alias(name))
-        return self.connection.from_arrow(pa.table(result)).project(*fields)
+        table = pa.table({f"_{n}": column for n, column in enumerate(result.values())})
+        return self.connection.from_arrow(table).project(*fields)

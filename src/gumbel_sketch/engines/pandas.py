@@ -4,7 +4,7 @@ from typing import Any
 
 from gumbel_sketch.engines._counting import counted
 from gumbel_sketch.engines._extras import needs
-from gumbel_sketch.engines._layout import Layout, Names
+from gumbel_sketch.engines._layout import Layout, Names, Zone
 from gumbel_sketch.values.rules import type_name
 
 with needs("pandas", "pandas>=2.2"):
@@ -14,6 +14,11 @@ with needs("pandas", "pandas>=2.2"):
 
 __all__ = ["count_distinct", "estimate", "merge", "sketch"]
 
+_FOR_A_SERIES = (
+    "; for a Series, and in agg, resample or pivot_table, use gumbel_sketch.count_distinct, "
+    "gumbel_sketch.Sketch or gumbel_sketch.Sketch.union"
+)
+
 
 def count_distinct(
     frame: pd.DataFrame,
@@ -22,9 +27,12 @@ def count_distinct(
     by: Names = (),
     buckets: int | None = None,
     seed: int = 0,
+    tz: Zone = None,
+    time_format: str | None = None,
 ) -> pd.DataFrame:
     """A row for each column and group: the keys, column, estimate, low and high."""
-    return _count(frame, columns, by, buckets, seed, sketch=False)
+    layout = Layout.for_counting(_names(frame), columns, by, tz, time_format)
+    return _count(frame, layout, buckets, seed, sketch=False)
 
 
 def sketch(
@@ -34,14 +42,19 @@ def sketch(
     by: Names = (),
     buckets: int | None = None,
     seed: int = 0,
+    tz: Zone = None,
+    time_format: str | None = None,
 ) -> pd.DataFrame:
     """As `count_distinct`, with each row's stored sketch."""
-    return _count(frame, columns, by, buckets, seed, sketch=True)
+    layout = Layout.for_counting(_names(frame), columns, by, tz, time_format)
+    return _count(frame, layout, buckets, seed, sketch=True)
 
 
-def merge(frame: pd.DataFrame, *, by: Names = (), sketch: str = "sketch") -> pd.DataFrame:
+def merge(
+    frame: pd.DataFrame, *, by: Names = (), sketch: str = "sketch", tz: Zone = None
+) -> pd.DataFrame:
     """Merge a column of stored sketches by key. Different counted columns stay apart."""
-    layout = Layout.for_merging(_names(frame), by, sketch)
+    layout = Layout.for_merging(_names(frame), by, sketch, tz)
     dtypes = _pandas_frames.key_dtypes(layout, frame)
     return _pandas_frames.merged_frame(frame, layout, dtypes, is_final=True)
 
@@ -53,15 +66,15 @@ def estimate(sketches: "pd.Series[Any]") -> "pd.Series[float]":
 
 def _names(frame: pd.DataFrame) -> list[Any]:
     if not isinstance(frame, pd.DataFrame):
-        raise TypeError(f"expected a pandas DataFrame, not a {type_name(frame)}")
+        advice = _FOR_A_SERIES * isinstance(frame, pd.Series)
+        raise TypeError(f"expected a pandas DataFrame, not a {type_name(frame)}{advice}")
     return list(frame.columns)
 
 
 def _count(
-    frame: pd.DataFrame, columns: object, by: Names, buckets: int | None, seed: int, sketch: bool
+    frame: pd.DataFrame, layout: Layout, buckets: int | None, seed: int, sketch: bool
 ) -> pd.DataFrame:
-    layout = Layout.for_counting(_names(frame), columns, by)
-    counts = counted(layout, buckets, seed, [frame])
+    counts = counted(layout, buckets, seed, [layout.split(frame)])
     return _pandas_frames.counted_frame(
         layout, counts, _pandas_frames.key_dtypes(layout, frame), sketch
     )

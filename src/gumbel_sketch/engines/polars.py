@@ -1,20 +1,29 @@
 """Distinct counts and columns of sketches in Polars. A LazyFrame is streamed, at the call."""
 
-from collections.abc import Iterable
-from typing import overload
+from collections.abc import Callable, Iterable
+from typing import Any, overload
 
 import pyarrow as pa
 
 from gumbel_sketch.engines import _counting, _merging, _stored
 from gumbel_sketch.engines._counting import POOLED_ROWS
 from gumbel_sketch.engines._extras import needs
-from gumbel_sketch.engines._layout import LABEL, Layout, Names, Result, blaming
+from gumbel_sketch.engines._layout import (
+    LABEL,
+    Layout,
+    Names,
+    Result,
+    Zone,
+    blaming,
+    checked_settings,
+)
+from gumbel_sketch.values.lazy_frames import polars_batches
 from gumbel_sketch.values.rules import type_name
 
-with needs("polars", "polars>=1.34"):
+with needs("polars", "polars>=1.37.1"):
     import polars as pl
 
-__all__ = ["count_distinct", "estimate", "merge", "sketch"]
+__all__ = ["count_agg", "count_distinct", "estimate", "merge", "merge_agg", "sketch", "sketch_agg"]
 
 # A row that holds a sketch is a thousand times as long as most others.
 _SKETCH_ROWS = 2**14
@@ -27,9 +36,12 @@ def count_distinct(
     by: Names = (),
     buckets: int | None = None,
     seed: int = 0,
+    tz: Zone = None,
+    time_format: str | None = None,
 ) -> pl.DataFrame:
     """A row for each column and group: the keys, column, estimate, low and high."""
-    return _count(frame, columns, by, buckets, seed, sketch=False)
+    layout = Layout.for_counting(_schema(frame), columns, by, tz, time_format)
+    return _count(frame, layout, buckets, seed, sketch=False)
 
 
 def sketch(
@@ -39,20 +51,23 @@ def sketch(
     by: Names = (),
     buckets: int | None = None,
     seed: int = 0,
+    tz: Zone = None,
+    time_format: str | None = None,
 ) -> pl.DataFrame:
     """As `count_distinct`, with each row's stored sketch."""
-    return _count(frame, columns, by, buckets, seed, sketch=True)
+    layout = Layout.for_counting(_schema(frame), columns, by, tz, time_format)
+    return _count(frame, layout, buckets, seed, sketch=True)
 
 
 def merge(
-    frame: pl.DataFrame | pl.LazyFrame, *, by: Names = (), sketch: str = "sketch"
+    frame: pl.DataFrame | pl.LazyFrame, *, by: Names = (), sketch: str = "sketch", tz: Zone = None
 ) -> pl.DataFrame:
     """Merge a column of stored sketches by key. Different counted columns stay apart."""
     schema = _schema(frame)
-    layout = Layout.for_merging(schema, by, sketch)
+    layout = Layout.for_merging(schema, by, sketch, tz)
     parts = _parts(frame, schema, layout, _SKETCH_ROWS)
     tables = (pa.table({name: _arrow(part[name]) for name in layout.needed}) for part in parts)
-    result = _merging.finished(layout, _merging.merged_stream(layout, tables))
+    result = _merging.finished(layout, _merging.merged_stream(layout, map(layout.split, tables)))
     return _frame(result, schema, layout)
 
 
@@ -70,6 +85,50 @@ def estimate(sketches: pl.Series | pl.Expr | str) -> pl.Series | pl.Expr:
     return figures.alias("estimate")
 
 
+def count_agg(values: pl.Expr | str, *, buckets: int | None = None, seed: int = 0) -> pl.Expr:
+    """An aggregation that gives the number of distinct values, rounded to an integer."""
+    settings = checked_settings(buckets, seed)
+
+    def work(lists: pl.Series) -> pl.Series:
+        return pl.Series(_by_list(lists, *settings, sketch=False)["estimate"]).round()
+
+    return _aggregation(values, work, pl.Int64)
+
+
+def sketch_agg(values: pl.Expr | str, *, buckets: int | None = None, seed: int = 0) -> pl.Expr:
+    """An aggregation that gives the stored sketch of the values."""
+    settings = checked_settings(buckets, seed)
+    return _aggregation(
+        values, lambda lists: _by_list(lists, *settings, sketch=True)["sketch"], pl.Binary
+    )
+
+
+def merge_agg(sketches: pl.Expr | str) -> pl.Expr:
+    """An aggregation that gives the union of stored sketches."""
+    return _aggregation(sketches, lambda lists: _stored.list_unions(lists.to_arrow()), pl.Binary)
+
+
+def _aggregation(
+    values: pl.Expr | str, work: Callable[[pl.Series], Any], dtype: type[pl.DataType]
+) -> pl.Expr:
+    """One call takes the lists of all groups. A call for each would be ten times as slow."""
+    if not isinstance(values, pl.Expr | str):
+        raise TypeError(f"expected a name or an expression, not a {type_name(values)}")
+
+    def run(lists: pl.Series) -> pl.Series:
+        with blaming(f"column {lists.name!r}"):
+            return pl.Series(lists.name, work(lists) if len(lists) else []).cast(dtype)
+
+    column = pl.col(values) if isinstance(values, str) else values
+    return column.implode().map_batches(run, dtype, is_elementwise=True)
+
+
+def _by_list(lists: pl.Series, buckets: int, seed: int, sketch: bool) -> pa.Table:
+    lengths = lists.list.len().fill_null(0)
+    items = lists.explode(empty_as_null=False, keep_nulls=False)
+    return _counting.by_list(items, lengths.to_numpy(), buckets, seed, sketch)
+
+
 def _schema(frame: pl.DataFrame | pl.LazyFrame) -> pl.Schema:
     if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
         raise TypeError(f"expected a Polars DataFrame or LazyFrame, not a {type_name(frame)}")
@@ -83,7 +142,7 @@ def _parts(
         return [frame]
     # By position, since Polars reads some names as patterns.
     needed = frame.select(pl.nth([schema.names().index(name) for name in layout.needed]))
-    return needed.collect_batches(chunk_size=rows, maintain_order=False)
+    return polars_batches(needed, chunk_size=rows, maintain_order=False)
 
 
 def _arrow(column: pl.Series) -> pa.Array:
@@ -94,22 +153,20 @@ def _arrow(column: pl.Series) -> pa.Array:
 
 def _count(
     frame: pl.DataFrame | pl.LazyFrame,
-    columns: Names | None,
-    by: Names,
+    layout: Layout,
     buckets: int | None,
     seed: int,
     sketch: bool,
 ) -> pl.DataFrame:
     schema = _schema(frame)
-    layout = Layout.for_counting(schema, columns, by)
-    counts = _counting.counted(layout, buckets, seed, _parts(frame, schema, layout, POOLED_ROWS))
+    parts = map(layout.split, _parts(frame, schema, layout, POOLED_ROWS))
+    counts = _counting.counted(layout, buckets, seed, parts)
     return _frame(_counting.result(layout, counts, sketch), schema, layout)
 
 
 def _frame(result: Result, schema: pl.Schema, layout: Layout) -> pl.DataFrame:
-    dtypes = {
-        heading: schema[key] for heading, key in zip(layout.headings, layout.keys, strict=True)
-    }
+    pairs = zip(layout.headings, layout.keys, strict=True)
+    dtypes = {heading: schema[key] for heading, key in pairs if key not in layout.periods}
     dtypes[LABEL] = pl.String()
     series = (pl.Series(name, column) for name, column in result.items())
     return pl.DataFrame([column.cast(dtypes.get(column.name, column.dtype)) for column in series])

@@ -4,6 +4,7 @@ Each partition is sketched where it lies, and the sketches are shuffled by key a
 union ignores repeats, a task that runs twice changes nothing.
 """
 
+import dataclasses
 import functools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -20,16 +21,16 @@ from gumbel_sketch.engines._layout import (
     Layout,
     Names,
     Result,
+    Zone,
     checked_settings,
 )
 from gumbel_sketch.sets.overlap import PARTS
 from gumbel_sketch.sketch import Sketch
 from gumbel_sketch.values.rules import type_name
 
-with needs("spark", "pyspark[sql]>=4.1"):
+with needs("spark", "pyspark[sql]>=3.5"):
     from pyspark.sql import Column, DataFrame, SparkSession, types
     from pyspark.sql import functions as sql
-    from pyspark.sql.pandas.functions import arrow_udf
 
 __all__ = ["count_distinct", "estimate", "merge", "register", "sketch"]
 
@@ -48,9 +49,13 @@ def count_distinct(
     by: Names = (),
     buckets: int | None = None,
     seed: int = 0,
+    tz: Zone = None,
+    time_format: str | None = None,
 ) -> DataFrame:
     """A row for each column and group: the keys, column, estimate, low and high."""
-    return sketch(frame, columns, by=by, buckets=buckets, seed=seed).drop(SKETCH)
+    return sketch(
+        frame, columns, by=by, buckets=buckets, seed=seed, tz=tz, time_format=time_format
+    ).drop(SKETCH)
 
 
 def sketch(
@@ -60,11 +65,15 @@ def sketch(
     by: Names = (),
     buckets: int | None = None,
     seed: int = 0,
+    tz: Zone = None,
+    time_format: str | None = None,
 ) -> DataFrame:
     """As `count_distinct`, with each row's stored sketch."""
-    layout = Layout.for_counting(_names(frame), columns, by)
+    layout = Layout.for_counting(_names(frame), columns, by, tz, time_format)
     buckets, seed = checked_settings(buckets, seed)
-    labelled = Layout([*layout.keys, LABEL], [SKETCH], is_labelled=True)
+    labelled = dataclasses.replace(
+        layout, keys=[*layout.keys, LABEL], values=[SKETCH], is_labelled=True
+    )
     schema = _result_schema(frame, labelled)
     count = functools.partial(_count_partition, layout, buckets, seed)
     partials = _map(frame, layout, count, schema).drop(*FIGURES)
@@ -76,9 +85,11 @@ def sketch(
     return _merge_by_key(partials, _merging.merged_layout(labelled), schema)
 
 
-def merge(frame: DataFrame, *, by: Names = (), sketch: str = "sketch") -> DataFrame:
+def merge(
+    frame: DataFrame, *, by: Names = (), sketch: str = "sketch", tz: Zone = None
+) -> DataFrame:
     """Merge a column of stored sketches by key. Different counted columns stay apart."""
-    layout = Layout.for_merging(_names(frame), by, sketch)
+    layout = Layout.for_merging(_names(frame), by, sketch, tz)
     schema = _result_schema(frame, layout)
     partials = _map(frame, layout, functools.partial(_merge_partition, layout), schema)
     result = _merge_by_key(partials.drop(*FIGURES), _merging.merged_layout(layout), schema)
@@ -110,7 +121,12 @@ def register(session: SparkSession) -> None:
 
 
 def _udf(function: Callable[..., Any], returns: types.DataType) -> Any:
-    define: Any = arrow_udf
+    define: Any = getattr(sql, "arrow_udf", None)
+    if define is None:
+        raise ImportError(
+            'estimate and register need Arrow UDFs; run pip install "pyspark>=4.1", or take the '
+            "estimate column of merge"
+        )
     return define(function, returns)
 
 
@@ -121,6 +137,11 @@ def _figure(name: str) -> Any:
 def _names(frame: DataFrame) -> list[str]:
     if not isinstance(frame, DataFrame):
         raise TypeError(f"expected a Spark DataFrame, not a {type_name(frame)}")
+    if frame.isStreaming:
+        raise TypeError(
+            "a streaming DataFrame would give a count for each micro-batch; sketch each batch in "
+            "foreachBatch and merge the stored sketches, as docs/engines.md shows"
+        )
     return frame.columns
 
 
@@ -136,11 +157,14 @@ def _holds_variant(kind: types.DataType) -> bool:
     if isinstance(kind, types.StructType):
         return any(_holds_variant(field.dataType) for field in kind)
     inner = (getattr(kind, name, None) for name in ("elementType", "keyType", "valueType"))
-    return isinstance(kind, types.VariantType) or any(map(_holds_variant, filter(None, inner)))
+    return kind.typeName() == "variant" or any(map(_holds_variant, filter(None, inner)))
 
 
 def _result_schema(frame: DataFrame, layout: Layout) -> types.StructType:
     kinds = [frame.schema[name].dataType for name in layout.by]
+    for field, name in enumerate(layout.by):
+        if kind := layout.cut_type(name):
+            kinds[field] = types.DateType() if kind == pa.date32() else types.TimestampType()
     kinds += [types.StringType()] * layout.is_labelled
     kinds += [types.DoubleType()] * len(FIGURES) + [types.BinaryType()]
     names = [*layout.headings, *FIGURES, SKETCH]
@@ -148,9 +172,14 @@ def _result_schema(frame: DataFrame, layout: Layout) -> types.StructType:
 
 
 def _merge_by_key(partials: DataFrame, layout: Layout, schema: types.StructType) -> DataFrame:
+    work = functools.partial(_merge_partition, layout)
+    if not layout.by:
+        # One task would get every partition's sketch, so many tasks each merge a share first.
+        partials = _map(partials.repartition(_column(SKETCH)), layout, work, schema)
     keys = [_column(name) for name in layout.keys]
-    shuffled = partials.repartition(*keys) if keys else partials.repartition(1)
-    return _map(shuffled, layout, functools.partial(_merge_partition, layout), schema)
+    return _map(
+        partials.repartition(*keys) if keys else partials.repartition(1), layout, work, schema
+    )
 
 
 def _map(frame: DataFrame, layout: Layout, work: Work, schema: types.StructType) -> DataFrame:
@@ -177,7 +206,9 @@ def _run(layout: Layout, work: Work, batches: Iterable[pa.RecordBatch]) -> Itera
             continue
         # Spark converts nothing that it is given, so the keys go back in the types they came in.
         for heading, key in zip(layout.headings, layout.keys, strict=True):
-            column, kind = result[heading], kinds[key]
+            column, kind = result[heading], layout.cut_type(key) or kinds[key]
+            if key in layout.periods and kind != pa.date32():
+                kind = pa.timestamp("us", "UTC")
             is_missing = column.null_count == len(column)
             result[heading] = pa.nulls(len(column), kind) if is_missing else column.cast(kind)
         yield from pa.table(result).to_batches(_BATCH)
@@ -188,7 +219,7 @@ def _count_partition(
 ) -> Iterator[Result]:
     counts = _counting.counted(layout, buckets, seed, [])
     for table in tables:
-        counts.absorb(_counting.counted(layout, buckets, seed, [table], threads=1))
+        counts.absorb(_counting.counted(layout, buckets, seed, [layout.split(table)], threads=1))
         if len(counts.groups) * len(layout.values) >= _MOST_GROUPS:
             yield _counting.result(layout, counts, sketch=True)
             counts = _counting.counted(layout, buckets, seed, [])
@@ -196,4 +227,4 @@ def _count_partition(
 
 
 def _merge_partition(layout: Layout, tables: Iterable[pa.Table]) -> Iterator[Result]:
-    yield _merging.merged_stream(layout, tables)
+    yield _merging.merged_stream(layout, map(layout.split, tables))

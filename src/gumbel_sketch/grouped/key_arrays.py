@@ -135,6 +135,10 @@ class KeyArray:
             array = self._array(self._words(), kind if kind == pa.uint64() else pa.int64())
         else:
             array = self._text(pa.binary() if kind == pa.binary() else pa.string())
+        if kind == pa.date32() and np.any(np.diff(self.offsets) > len("_2024-01-01")):
+            # Arrow reads only years of four digits, and DuckDB's infinite dates are far beyond.
+            days = np.array(array.to_pylist(), "datetime64[D]").view(np.int64)
+            return self._array(days.astype(np.int32), kind)
         return _cast(array, kind)
 
     def _text(self, text_type: pa.DataType) -> pa.Array:

@@ -2,11 +2,13 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any
 
 from gumbel_sketch import _kernel
 from gumbel_sketch._kernel import Column
 from gumbel_sketch.values.columns import PIECE, aligned, object_keys, together
+from gumbel_sketch.values.lazy_frames import lossless, polars_batches
 from gumbel_sketch.values.rules import is_a, type_name
 
 _OBJECT_PIECE = 2**15
@@ -37,7 +39,7 @@ def named_columns(table: Any) -> list[tuple[str, Any]]:
         return [(column.name, column) for column in table.lazy().collect().get_columns()]
     import pyarrow as pa
 
-    table = pa.table(table)
+    table = pa.table(_trusted(table))
     return list(zip(table.column_names, table.columns, strict=True))
 
 
@@ -131,21 +133,11 @@ class Reader:
         return take(pieces[0], array.codes)
 
     def _table(self, table: Any) -> Iterator[Column]:
-        if is_a(table, "polars", "LazyFrame"):
-            parts = table.collect_batches()
-        elif is_a(table, "pandas", "DataFrame") or is_a(table, "polars", "DataFrame"):
-            parts = [table]
-        else:
-            import pyarrow as pa
-
-            if is_a(table, "duckdb", "DuckDBPyRelation"):
-                _expect_lossless_export(table)
-            is_reader = isinstance(table, pa.RecordBatchReader)
-            parts = table if is_reader else pa.RecordBatchReader.from_stream(table)
-        for part in parts:
-            sources = [self._named(name, column) for name, column in named_columns(part)]
-            for fields in aligned(sources):
-                yield together(fields, self.seed)
+        with _parts(table) as parts:
+            for part in parts:
+                sources = [self._named(name, column) for name, column in named_columns(part)]
+                for fields in aligned(sources):
+                    yield together(fields, self.seed)
 
     def _named(self, name: str, values: object) -> Iterator[Column]:
         try:
@@ -162,10 +154,18 @@ def _cursor_values(cursor: Any) -> Iterator[object]:
             yield fields[0] if len(fields) == 1 else fields
 
 
-def _expect_lossless_export(relation: Any) -> None:
-    for name, kind in zip(relation.columns, map(str, relation.types), strict=True):
-        if "UHUGEINT" in kind or "TIME WITH TIME ZONE" in kind:
-            raise TypeError(
-                f"column {name!r}: DuckDB changes {kind} values on their way to Arrow; "
-                "use gumbel_sketch.engines.duckdb"
-            )
+def _parts(table: Any) -> AbstractContextManager[Iterable[Any]]:
+    if is_a(table, "polars", "LazyFrame"):
+        return nullcontext(polars_batches(table))
+    if is_a(table, "pandas", "DataFrame") or is_a(table, "polars", "DataFrame"):
+        return nullcontext([table])
+    import pyarrow as pa
+
+    if isinstance(table, pa.RecordBatchReader):
+        return nullcontext(table)
+    # A stream that is left open would keep its connection busy.
+    return closing(pa.RecordBatchReader.from_stream(_trusted(table)))
+
+
+def _trusted(table: Any) -> Any:
+    return lossless(table) if is_a(table, "duckdb", "DuckDBPyRelation") else table

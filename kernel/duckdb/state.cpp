@@ -1,0 +1,120 @@
+#include "duckdb/state.hpp"
+
+#include <cmath>
+#include <numeric>
+#include <stdexcept>
+
+namespace gumbel::duckdb {
+
+void State::adopt(Settings settings) {
+    if (is_set_) throw std::invalid_argument("buckets and seed must be the same in every row");
+    seed_ = settings.seed;
+    log2_buckets_ = static_cast<uint8_t>(settings.log2_buckets);
+    is_set_ = true;
+}
+
+void State::insert(const uint64_t* hashes, size_t count) {
+    if (!tally_ && size_ + count > most_waiting) {
+        tally_ = std::make_unique<Tally>(log2_buckets_);
+        for (size_t i = 0; i < size_; ++i) tally_->insert(waiting_[i]);
+        waiting_.reset();
+        size_ = capacity_ = 0;
+    }
+    if (tally_ && count > most_waiting) return tally_->insert(hashes, count);
+    if (tally_) {
+        for (size_t i = 0; i < count; ++i) tally_->insert(hashes[i]);
+        return;
+    }
+    if (size_ + count > capacity_) {
+        capacity_ = static_cast<uint16_t>(std::min(4 * (size_ + count) + 3, most_waiting));
+        std::unique_ptr<uint64_t[]> larger(new uint64_t[capacity_]);
+        std::copy_n(waiting_.get(), size_, larger.get());
+        waiting_ = std::move(larger);
+    }
+    std::copy_n(hashes, count, waiting_.get() + size_);
+    size_ += static_cast<uint16_t>(count);
+}
+
+void State::add(const State& other) {
+    if (!other.is_set_) return;
+    expect(other.settings());
+    if (!other.tally_) return insert(other.waiting_.get(), other.size_);
+    if (tally_) return tally_->merge(*other.tally_);
+    tally_ = std::make_unique<Tally>(log2_buckets_);
+    tally_->merge(*other.tally_);
+    insert(waiting_.get(), size_);
+    waiting_.reset();
+    size_ = capacity_ = 0;
+}
+
+Tally& State::tally_for(Settings settings) {
+    if (!is_set_) adopt(settings);
+    if (settings.seed != seed_)
+        throw std::invalid_argument("one sketch was built with seed " + std::to_string(seed_) +
+                                    " and another with seed " + std::to_string(settings.seed) +
+                                    "; rebuild one with the other's seed");
+    if (!tally_ || settings.log2_buckets < log2_buckets_) {
+        auto smaller = std::make_unique<Tally>(settings.log2_buckets);
+        if (tally_) smaller->merge(*tally_);
+        tally_ = std::move(smaller);
+        log2_buckets_ = static_cast<uint8_t>(settings.log2_buckets);
+    }
+    return *tally_;
+}
+
+void State::merge(const Cells& cells, uint64_t seed) {
+    tally_for({seed, cells.log2_buckets()}).merge(cells);
+}
+
+void State::merge(const State& other) {
+    if (other.tally_) tally_for(other.settings()).merge(*other.tally_);
+}
+
+Cells State::result() const {
+    if (tally_) return tally_->result();
+    uint64_t cells[most_waiting];
+    size_t count = 0;
+    for (size_t i = 0; i < size_; ++i)
+        if (waiting_[i] != missing_hash) cells[count++] = cell_of(waiting_[i], small_plane_bits);
+    // A roomy table has few collisions, and this one is soon gone.
+    SmallSet roomy;
+    roomy.reserve(3 * count);
+    Cells result(log2_buckets_, std::move(roomy));
+    for (size_t i = 0; i < count; ++i) result.insert_cell(cells[i]);
+    return result;
+}
+
+double estimate(const Cells& cells) {
+    static const auto chances = [] {
+        const auto tail = [](double x) { return x > 0 ? -std::expm1(-std::exp(-x)) : 1.0; };
+        std::array<double, plane_count> result;
+        for (unsigned plane = 0; plane < plane_count; ++plane)
+            result[plane] = tail((plane - 3.0) / 4) - tail((plane + 1.0) / 4);
+        return result;
+    }();
+    if (cells.is_small()) {
+        static const double collision =
+            std::inner_product(chances.begin(), chances.end(), chances.begin(), 0.0) / 0x1p34;
+        const auto size = static_cast<double>(cells.small().size());
+        return size <= 4096 ? size : size + size * (size - 1) / 2 * collision;
+    }
+    const PlaneCounts counts = cells.plane_counts();
+    const double buckets = std::ldexp(1, cells.log2_buckets());
+    double unset = 0;
+    for (unsigned j = 0; j < plane_count; ++j) unset += (buckets / 4 - counts[j]) * chances[j];
+    double x = std::expm1(std::accumulate(counts.begin(), counts.end(), 0.0) / buckets), factor = 0;
+    for (int step = 0; step < 100 && std::abs(factor - 1) > 1e-9; ++step, x *= factor) {
+        double left = 0, bend = 0;
+        for (unsigned j = 0; j < plane_count; ++j) {
+            if (!counts[j]) continue;
+            const double u = x * chances[j], ratio = -u / std::expm1(-u);
+            const double term = counts[j] * ratio * std::exp(-u);
+            left += term;
+            bend += term * ratio;
+        }
+        factor = bend / (x * unset + bend - left);
+    }
+    return x * buckets;
+}
+
+}  // namespace gumbel::duckdb

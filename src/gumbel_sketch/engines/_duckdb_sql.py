@@ -1,0 +1,83 @@
+"""The SQL functions of a DuckDB connection: native aggregates, and scalars in Python."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import duckdb
+from duckdb import DuckDBPyConnection
+from duckdb.func import FunctionNullHandling, PythonUDFType
+from duckdb.sqltypes import BLOB, DOUBLE
+
+from gumbel_sketch import _kernel
+from gumbel_sketch.engines import _stored
+from gumbel_sketch.engines._layout import FIGURES
+from gumbel_sketch.errors import SketchWarning
+from gumbel_sketch.sets.overlap import PARTS
+from gumbel_sketch.values.lazy_frames import release
+
+EXTENSION = Path(_kernel.__file__).with_name("engines") / "gumbel.duckdb_extension"
+# Before 2.0, DuckDB gives an aggregate too few states under OVER (), and the process crashes. A
+# later major version may lay its vectors out differently.
+_KNOWN_MAJOR = 2
+
+
+def _figure(name: str) -> Callable[[Any], Any]:
+    return lambda sketches: _stored.figure(name, sketches)
+
+
+@functools.cache
+def _scalars() -> dict[str, tuple[Callable[..., Any], list[Any], Any]]:
+    """Made once and never freed: the catalog points at them after their connection has closed."""
+    parts = duckdb.struct_type(dict.fromkeys(PARTS, DOUBLE))
+    return {
+        **{f"gumbel_{name}": (_figure(name), [BLOB], DOUBLE) for name in FIGURES},
+        "gumbel_union": (_stored.list_unions, [duckdb.list_type(BLOB)], BLOB),
+        "gumbel_overlap": (_stored.overlaps, [BLOB, BLOB], parts),
+    }
+
+
+def register(connection: DuckDBPyConnection) -> None:
+    query = "SELECT function_name FROM duckdb_functions() WHERE database_name = 'system'"
+    known = {
+        name for (name,) in connection.execute(f"{query} AND function_name ^@ 'gumbel_'").fetchall()
+    }
+    for name, (function, parameters, returns) in _scalars().items():
+        if name not in known:
+            connection.create_function(
+                name,
+                function,
+                parameters,
+                returns,
+                type=PythonUDFType.ARROW,
+                null_handling=FunctionNullHandling.SPECIAL,
+            )
+    if "gumbel_count" not in known and not _load(connection):
+        # Python cannot define an aggregate, but a macro can wrap one.
+        connection.execute("CREATE OR REPLACE TEMP MACRO gumbel_merge(s) AS gumbel_union(list(s))")
+
+
+def _load(connection: DuckDBPyConnection) -> bool:
+    allowed = connection.execute("SELECT current_setting('allow_unsigned_extensions')").fetchall()
+    if allowed != [(True,)]:
+        return False
+    if release(duckdb.__version__)[0] != _KNOWN_MAJOR:
+        cause = f"they need DuckDB {_KNOWN_MAJOR}.x, and this is {duckdb.__version__}"
+    elif not EXTENSION.exists():
+        cause = "they are not built on this platform"
+    else:
+        try:
+            path = str(EXTENSION).replace("'", "''")
+            connection.execute(f"LOAD '{path}'")
+            return True
+        except duckdb.Error as error:
+            cause = str(error)
+    warnings.warn(
+        f"the aggregates gumbel_count and gumbel_sketch are not loaded ({cause}); the other SQL "
+        "functions work, and count_distinct and sketch give the same results",
+        SketchWarning,
+        stacklevel=4,
+    )
+    return False
