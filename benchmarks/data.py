@@ -25,7 +25,7 @@ def emails(numbers: NDArray[np.int64]) -> pl.Series:
     return (starts + pl.Series(numbers + 1000).cast(pl.String) + hosts).alias("x")
 
 
-def _made(name: str, write: Callable[[Path], object]) -> Path:
+def made(name: str, write: Callable[[Path], object]) -> Path:
     path = FOLDER / name
     if not path.exists():
         FOLDER.mkdir(exist_ok=True)
@@ -38,7 +38,7 @@ def lines_file() -> Path:
     def write(path: Path) -> None:
         emails(integers(ROWS, ROWS // 2)).to_frame().write_csv(path, include_header=False)
 
-    return _made("lines.txt", write)
+    return made("lines.txt", write)
 
 
 def visits(rows: int = ROWS) -> pl.DataFrame:
@@ -55,18 +55,18 @@ def visits(rows: int = ROWS) -> pl.DataFrame:
 
 
 def visits_csv() -> Path:
-    return _made("visits.csv", lambda path: visits().write_csv(path))
+    return made("visits.csv", lambda path: visits().write_csv(path))
 
 
 def visits_jsonl() -> Path:
-    return _made("visits.jsonl", lambda path: visits(FEWER_ROWS).write_ndjson(path))
+    return made("visits.jsonl", lambda path: visits(FEWER_ROWS).write_ndjson(path))
 
 
 def visits_gzip() -> Path:
     def write(path: Path) -> None:
         path.write_bytes(gzip.compress(visits(FEWER_ROWS).write_csv().encode(), 6))
 
-    return _made("visits.csv.gz", write)
+    return made("visits.csv.gz", write)
 
 
 def access_log() -> Path:
@@ -92,7 +92,7 @@ def access_log() -> Path:
             path, include_header=False, quote_style="never"
         )
 
-    return _made("access.log", write)
+    return made("access.log", write)
 
 
 def wide_parquet(rows: int) -> Path:
@@ -100,7 +100,7 @@ def wide_parquet(rows: int) -> Path:
         columns = {f"c{n}": integers(rows, min(rows, 1 + 40 * n), n) for n in range(2000)}
         pq.write_table(pl.DataFrame(columns).to_arrow(), path)
 
-    return _made(f"wide-{rows}.parquet", write)
+    return made(f"wide-{rows}.parquet", write)
 
 
 def many_keys_csv(keys: int) -> Path:
@@ -110,7 +110,7 @@ def many_keys_csv(keys: int) -> Path:
         columns = {f"c{n}": integers(keys, keys, n) for n in range(5)}
         pl.DataFrame({"key": emails(integers(keys, keys, 9)), **columns}).write_csv(path)
 
-    return _made(f"keys-{keys}.csv", write)
+    return made(f"keys-{keys}.csv", write)
 
 
 def visits_parquet() -> Path:
@@ -119,7 +119,7 @@ def visits_parquet() -> Path:
     def write(path: Path) -> None:
         pq.write_table(visits().to_arrow(), path, store_schema=False)
 
-    return _made("visits.parquet", write)
+    return made("visits.parquet", write)
 
 
 def year_parquet() -> Path:
@@ -141,7 +141,7 @@ def year_parquet() -> Path:
         )
         pq.write_table(frame.sort("time").to_arrow(), path, store_schema=False)
 
-    return _made("year.parquet", write)
+    return made("year.parquet", write)
 
 
 def small_groups_csv(groups: int) -> Path:
@@ -149,8 +149,8 @@ def small_groups_csv(groups: int) -> Path:
         values = integers(5 * groups, 5 * groups)
         pl.DataFrame({"key": emails(values % groups), "value": values}).write_csv(path)
 
-    return _made(f"groups-{groups}.csv", write)
+    return made(f"groups-{groups}.csv", write)
 
 
 def tiny_file() -> Path:
-    return _made("tiny.txt", lambda path: path.write_text("a\nb\na\n"))
+    return made("tiny.txt", lambda path: path.write_text("a\nb\na\n"))

@@ -44,6 +44,7 @@ def _rows() -> Iterator[list[str]]:
     for name, path, words, exact in [
         ("lines", data.lines_file(), [], data.ROWS // 2),
         ("CSV", data.visits_csv(), ["-c", "user"], 2_000_000),
+        ("JSON Lines", data.visits_jsonl(), ["-c", "user"], data.FEWER_ROWS // 5),
     ]:
         runs = in_turn({str(n): partial(_piped, path, n, words, exact) for n in (1, 10)}, 3)
         size = path.stat().st_size
@@ -57,6 +58,29 @@ def _rows() -> Iterator[list[str]]:
         words = [GUMBEL, "count", path, "--by", "key", "--save", data.FOLDER / "saved.parquet"]
         results.append(commands.measured({"ours": words}, commands.group_counts(exact_counts), 3))
     yield _row("100,000 and 1M groups of five, saved and printed", *(r["ours"] for r in results))
+
+    yield from _key_rows()
+    wide = [_counted(data.wide_parquet(rows), lines=2000) for rows in (2000, 20_000)]
+    yield _row("2,000 and 20,000 rows of 2,000 Parquet columns", *wide)
+
+
+def _counted(*words: object, lines: int) -> Process:
+    process = run_process([GUMBEL, "count", *words])
+    assert process.output.count("\n") - 1 == lines, f"{words} did not print {lines} results"
+    return process._replace(output="")
+
+
+def _key_rows() -> Iterator[list[str]]:
+    sizes, saved = (200_000, 2_000_000), data.FOLDER / "saved.parquet"
+    one, five, into = [], [], []
+    for keys in sizes:
+        count = [data.many_keys_csv(keys), "--by", "key", "--top", 1]
+        one.append(_counted(*count, "-c", "c0", lines=1))
+        five.append(_counted(*count, "--save", saved, lines=5))
+        into.append(_counted(data.many_keys_csv(2000), *count[1:], "--into", saved, lines=5))
+    yield _row("200,000 and 2M keys, one column", *one)
+    yield _row("the same, five columns, saved", *five)
+    yield _row("2,000 rows `--into` those tables", *into)
 
 
 def main() -> None:

@@ -172,6 +172,13 @@ void bind_groups(nb::module_& module) {
                      counts.push_back(self.filled(group));
                  return counts;
              })
+        .def("fill_from_lists",
+             [](Sketches& self, nb::handle data, Keys handles) {
+                 const Numbers lengths = numbers_in(data);
+                 const Columns pieces = unwrap(handles);
+                 const nb::gil_scoped_release released;
+                 self.fill_from_lists(lengths, pieces);
+             })
         .def("absorb", absorb)
         .def("absorb_stored", absorb_stored)
         .def("among",

@@ -63,7 +63,8 @@ void add_values(Handle chunk, void** states) {
                 state_at(states[i]).prefetch_end();
             }
             dispatch([=](auto) {
-                for (size_t i = 0; i < count; ++i) state_at(states[i]).insert(hashes[i]);
+                Tally::scatter(hashes, count,
+                               [=](size_t i) { return state_at(states[i]).offer(hashes[i]); });
             });
         }
         states += count;

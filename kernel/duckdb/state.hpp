@@ -20,14 +20,16 @@ public:
             adopt(settings);
     }
 
-    void insert(uint64_t hash) {
-        if (tally_) return tally_->insert(hash);
-        if (size_ == capacity_) [[unlikely]]
-            return insert(&hash, 1);
-        waiting_[size_++] = hash;
+    // Takes the hash and gives null, or else gives the tally that should take it.
+    Tally* offer(uint64_t hash) {
+        if (tally_) return tally_.get();
+        size_ == capacity_ ? insert(&hash, 1) : void(waiting_[size_++] = hash);
+        return nullptr;
     }
     void insert(const uint64_t* hashes, size_t count);
-    void prefetch_end() const { prefetch(waiting_.get() + size_); }
+    void prefetch_end() const {
+        if (waiting_) prefetch(waiting_.get() + size_);
+    }
 
     // For the same column's values, which have the same settings.
     void add(const State& other);

@@ -35,12 +35,10 @@ void Sketches::add(const Numbers& groups, size_t end, const Column& values, size
     const uint32_t* group = groups.data();
     values.for_each_block([&](const uint64_t* hashes, size_t count) {
         dispatch([=, log2_buckets = log2_buckets_](auto) {
-            for (size_t i = 0; i < count; ++i) {
+            Tally::scatter(hashes, count, [&](size_t i) {
                 std::optional<Tally>& tally = tallies[group[i]];
-                if (!tally) [[unlikely]]
-                    tally.emplace(log2_buckets);
-                tally->insert(hashes[i]);
-            }
+                return tally ? &*tally : &tally.emplace(log2_buckets);
+            });
         });
         group += count;
     });
@@ -60,6 +58,30 @@ void Sketches::add_by_shard(const Numbers& groups, const Column& values) {
     for (size_t shard = 0; shard < shard_count; ++shard)
         shards_[shard].add({entries.data() + starts[shard], ends[shard] - starts[shard]},
                            log2_buckets_);
+}
+
+void Sketches::fill_from_lists(const Numbers& lengths, const Columns& pieces) {
+    size_t piece = 0, row = 0;
+    for (uint32_t group = 0; group < lengths.size(); ++group) {
+        Cells& cells = at(group);
+        Tally tally(log2_buckets_);
+        const bool is_long = lengths[group] > small_limit(log2_buckets_);
+        for (size_t left = lengths[group], count; left; left -= count, row += count) {
+            if (row == pieces.at(piece)->size()) ++piece, row = 0;
+            uint64_t hashes[hash_block];
+            count = std::min({left, hash_block, pieces.at(piece)->size() - row});
+            pieces[piece]->hash(row, count, hashes);
+            if (is_long) {
+                tally.insert(hashes, count);
+                continue;
+            }
+            uint64_t* end = std::remove(hashes, hashes + count, missing_hash);
+            for (uint64_t* each = hashes; each < end; ++each)
+                *each = cell_of(*each, small_plane_bits);
+            cells.insert_cells(hashes, end - hashes);
+        }
+        if (is_long) cells = tally.result();
+    }
 }
 
 void Sketches::count_filled(const Numbers& groups, size_t end, const Column& values) {

@@ -21,6 +21,8 @@ public:
     // are below `end`.
     void add(const Numbers& groups, size_t end, const Column& values, size_t worker);
     void add_to_first(const Column& values, size_t worker);
+    // Makes group g of the next lengths[g] values, which run on from one piece to the next.
+    void fill_from_lists(const Numbers& lengths, const Columns& pieces);
     // Rows wait to be inserted until something is read. Threads may share that work beforehand.
     void settle(size_t shard);
 

@@ -71,6 +71,8 @@ public:
     unsigned log2_buckets() const { return log2_buckets_; }
     void insert(uint64_t hash) { matrix_ ? matrix_->insert(hash) : insert_while_small(hash); }
     void insert(const uint64_t* hashes, size_t count);
+    // Inserts each hash in tally_of(its index), unless that is null.
+    static void scatter(const uint64_t* hashes, size_t count, auto tally_of);
     void merge(const Cells& cells);
     void merge(const Tally& other);
     Cells result() const;
@@ -90,5 +92,29 @@ private:
     std::vector<uint64_t> recent_;
     std::optional<Matrix> matrix_;
 };
+
+// Many tallies outgrow the cache. Asking for all the places first lets their misses overlap.
+void Tally::scatter(const uint64_t* hashes, size_t count, auto tally_of) {
+    for (size_t start = 0; start < count; start += filter_block) {
+        const size_t end = std::min(start + filter_block, count);
+        std::pair<uint64_t*, uint64_t> bits[filter_block], *bit = bits;
+        std::pair<Tally*, uint64_t> others[filter_block], *other = others;
+        for (size_t i = start; i < end; ++i) {
+            Tally* tally = tally_of(i);
+            if (!tally) continue;
+            if (!tally->matrix_) {
+                tally->small_.prefetch_for(cell_of(hashes[i], small_plane_bits));
+            } else if (uint64_t* word = tally->matrix_->word_for(hashes[i])) {
+                prefetch(word);
+                *bit++ = {word, Matrix::bit_for(hashes[i])};
+                continue;
+            }
+            *other++ = {tally, hashes[i]};
+        }
+        for (auto* each = bits; each < bit; ++each) *each->first |= each->second;
+        // These come last, since they may move a matrix.
+        for (auto* each = others; each < other; ++each) each->first->insert(each->second);
+    }
+}
 
 }  // namespace gumbel

@@ -42,12 +42,18 @@ public:
                                                                         << (position & 63);
     }
 
-    void insert(uint64_t hash) {
+    // Where a hash's bit lies; or null for the few that only `insert` can place.
+    uint64_t* word_for(uint64_t hash) {
         const int64_t plane = sure_planes[std::rotl(hash, 12) & 0x3FFF];
         if (plane < 0) [[unlikely]]
-            return insert_unsure(hash);
-        words_[plane << (plane_bits_ - 6) | (hash >> 8 & (plane_words() - 1))] |=
-            uint64_t{1} << (hash >> 2 & 63);
+            return nullptr;
+        return &words_[plane << (plane_bits_ - 6) | (hash >> 8 & (plane_words() - 1))];
+    }
+    static uint64_t bit_for(uint64_t hash) { return uint64_t{1} << (hash >> 2 & 63); }
+
+    void insert(uint64_t hash) {
+        uint64_t* word = word_for(hash);
+        word ? void(*word |= bit_for(hash)) : insert_unsure(hash);
     }
     void insert(const uint64_t* hashes, size_t count);
     // `other` may have more buckets; its planes are then folded.

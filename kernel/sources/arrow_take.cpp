@@ -49,6 +49,10 @@ public:
         const size_t known_size = hashes_.size();
         for (size_t i = 0; i < count; ++i) {
             const auto index = static_cast<size_t>(load<Index>(indices_, start + i));
+            if (start + i + 32 < size_)
+                if (const auto later = static_cast<size_t>(load<Index>(indices_, start + i + 32));
+                    later < known_size)
+                    prefetch(known + later);
             hashes[i] = index < known_size         ? known[index]
                         : validity_.has(start + i) ? source_->hash_at(checked_index(start + i))
                                                    : missing_hash;

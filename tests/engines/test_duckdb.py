@@ -156,7 +156,7 @@ def test_a_refused_relation_leaves_its_connection_free(connection, value):
         ("DATE", ["infinity", "-infinity", "2024-01-01", "12345-06-07", "0044-03-15 (BC)"]),
         ("TIMESTAMP", ["infinity", "-infinity", "2024-01-01 01:02:03.5"]),
         ("TIMESTAMPTZ", ["infinity", "-infinity", "2024-01-01 01:02:03.5+00"]),
-        ("INTERVAL", ["100000000 years", "-1000000 years 1 us", "9000000 hours", "1.5 seconds"]),
+        ("INTERVAL", ["100000000 years", "-1000000 years -1 us", "9000000 hours", "1.5 seconds"]),
     ],
 )
 def test_extreme_times_work_as_keys_and_as_values(connection, kind, texts):

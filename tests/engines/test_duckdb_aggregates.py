@@ -178,8 +178,8 @@ def test_a_merge_has_the_smallest_size(connection, sizes):
         ("gumbel_count(n, 256, n // 2048)", "the same in every row"),
         ("gumbel_merge('junk'::BLOB)", "not a stored sketch"),
         (
-            "gumbel_merge((SELECT gumbel_sketch(m, 256, n % 2) FROM range(2) AS u(m)))",
-            r"seed \d and another with seed \d",
+            f"gumbel_merge(unhex({[stored([1], seed=s).hex() for s in (0, 7)]}[n % 2 + 1]))",
+            "seed 0 and another with seed 7",
         ),
     ],
 )

@@ -86,7 +86,7 @@ def test_estimate_takes_a_series_a_name_or_an_expression():
 def test_a_stream_whose_partial_results_outgrow_their_pool_merges():
     # Long keys reach the pool's 64 MB sooner than large sketches would.
     keys = pl.int_range(17_000, eager=True).cast(pl.String).str.zfill(2500)
-    parts = (pl.LazyFrame({"k": keys, "sketch": stored([n])}) for n in range(4))
+    parts = (pl.LazyFrame({"k": keys}).with_columns(sketch=pl.lit(stored([n]))) for n in range(4))
     merged = engine.merge(pl.concat(parts), by="k")
     assert merged["k"].equals(keys)
     assert merged["sketch"].unique().to_list() == [stored(range(4))]

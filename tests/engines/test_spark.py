@@ -84,7 +84,8 @@ class TestSpark(Contract):
         assert isinstance(result, DataFrame)
         if VERSION >= (4, 0):
             return result.toArrow()
-        return pa.Table.from_batches(result._collect_as_arrow(), to_arrow_schema(result.schema))
+        batches = result._collect_as_arrow()
+        return pa.Table.from_batches(batches, None if batches else to_arrow_schema(result.schema))
 
 
 @needs_udfs

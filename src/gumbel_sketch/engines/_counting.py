@@ -3,14 +3,19 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from gumbel_sketch.counts import Counts, table
-from gumbel_sketch.engines._layout import LABEL, NO_GROUP_LIMIT, Layout, Part, Result, blaming
+from gumbel_sketch.engines._layout import (
+    LABEL,
+    NO_GROUP_LIMIT,
+    Layout,
+    Part,
+    Result,
+    blaming,
+)
 from gumbel_sketch.grouped.arrow import key_headings
 from gumbel_sketch.grouped.intake import Intake
-from gumbel_sketch.grouped.keys import Key
 from gumbel_sketch.grouped.table import GroupTable
 from gumbel_sketch.notes import Notes, warn
 
@@ -35,27 +40,14 @@ def counted(
     intake = intake_for(layout, buckets, seed, notes := Notes())
     labels = [str(position) for position in range(len(layout.values))]
     by = f" by {', '.join(map(repr, layout.keys))}" if layout.keys else ""
-    for keys, columns in parts:
-        for label, name, values in zip(labels, layout.values, columns, strict=True):
+    for keys, fields in parts:
+        for label, name, values in zip(labels, layout.values, fields, strict=True):
             with blaming(f"column {name!r}{by}"):
                 intake.update(keys, {label: values}, threads)
     groups = intake.finish()
     groups.finish(labels, threads)
     warn(notes.lines())
     return Counts(groups)
-
-
-def by_list(items: Any, lengths: Any, buckets: int, seed: int, sketch: bool) -> pa.Table:
-    """A row of results for each of many lists, whose items lie one after another."""
-    numbers = np.arange(len(lengths), dtype=np.int32)
-    keys = [Key("list")] if len(lengths) != 1 else []
-    intake = Intake(GroupTable(keys, buckets, seed, NO_GROUP_LIMIT), Notes())
-    if keys:
-        # A null for every list keeps those that are empty.
-        intake.update([numbers], {"": pa.nulls(len(numbers))}, 1)
-    intake.update([np.repeat(numbers, lengths) for _ in keys], {"": items}, None)
-    intake.table.finish([""], None)
-    return Counts(intake.table).to_table(sketch)
 
 
 def result(layout: Layout, counts: Counts, sketch: bool, as_objects: bool = False) -> Result:
@@ -74,7 +66,7 @@ def key_columns(layout: Layout, counts: Counts, rows: pa.Table, as_objects: bool
     Only Python objects can hold a key column that mixes types, as one of pandas' may.
     """
     parts = list(counts.results()) if as_objects else []
-    columns = []
+    found = []
     for field, heading in enumerate(key_headings(counts.groups)):
         column = rows[heading] if len(rows) else pa.chunked_array([], pa.null())
         if kind := layout.cut_type(layout.keys[field]):
@@ -84,8 +76,8 @@ def key_columns(layout: Layout, counts: Counts, rows: pa.Table, as_objects: bool
             )
         elif as_objects:
             column = [key for part in parts for key in part.keys[field]]
-        columns.append(column)
-    return columns
+        found.append(column)
+    return found
 
 
 def pooled(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:

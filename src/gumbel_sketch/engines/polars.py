@@ -5,7 +5,7 @@ from typing import Any, overload
 
 import pyarrow as pa
 
-from gumbel_sketch.engines import _counting, _merging, _stored
+from gumbel_sketch.engines import _counting, _lists, _merging, _stored
 from gumbel_sketch.engines._counting import POOLED_ROWS
 from gumbel_sketch.engines._extras import needs
 from gumbel_sketch.engines._layout import (
@@ -90,7 +90,7 @@ def count_agg(values: pl.Expr | str, *, buckets: int | None = None, seed: int = 
     settings = checked_settings(buckets, seed)
 
     def work(lists: pl.Series) -> pl.Series:
-        return pl.Series(_by_list(lists, *settings, sketch=False)["estimate"]).round()
+        return pl.Series(_by_list(lists, *settings, sketch=False)).round()
 
     return _aggregation(values, work, pl.Int64)
 
@@ -98,9 +98,7 @@ def count_agg(values: pl.Expr | str, *, buckets: int | None = None, seed: int = 
 def sketch_agg(values: pl.Expr | str, *, buckets: int | None = None, seed: int = 0) -> pl.Expr:
     """An aggregation that gives the stored sketch of the values."""
     settings = checked_settings(buckets, seed)
-    return _aggregation(
-        values, lambda lists: _by_list(lists, *settings, sketch=True)["sketch"], pl.Binary
-    )
+    return _aggregation(values, lambda lists: _by_list(lists, *settings, sketch=True), pl.Binary)
 
 
 def merge_agg(sketches: pl.Expr | str) -> pl.Expr:
@@ -123,10 +121,10 @@ def _aggregation(
     return column.implode().map_batches(run, dtype, is_elementwise=True)
 
 
-def _by_list(lists: pl.Series, buckets: int, seed: int, sketch: bool) -> pa.Table:
+def _by_list(lists: pl.Series, buckets: int, seed: int, sketch: bool) -> pa.ChunkedArray:
     lengths = lists.list.len().fill_null(0)
     items = lists.explode(empty_as_null=False, keep_nulls=False)
-    return _counting.by_list(items, lengths.to_numpy(), buckets, seed, sketch)
+    return _lists.results(items, lengths.cast(pl.UInt32).to_numpy(), buckets, seed, sketch)
 
 
 def _schema(frame: pl.DataFrame | pl.LazyFrame) -> pl.Schema:

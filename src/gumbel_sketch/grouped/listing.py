@@ -27,15 +27,16 @@ class Part(NamedTuple):
         return {"rows": rows, "missing": list(map(operator.sub, rows, filled))}
 
     def figures(self, confidence: float = 0.95) -> list[list[float]]:
-        """The estimates, the lower bounds and the upper bounds."""
-        sizes = memoryview(self.sketches.small_sizes(self.numbers)).cast("i").tolist()
-        dense = (
-            [n for n, size in zip(self.numbers, sizes, strict=True) if size < 0]
-            if -1 in sizes
-            else []
-        )
-        counts = self.sketches.plane_counts(as_numbers(dense))
-        return estimate.figures(sizes, counts, self.buckets, confidence)
+        return figures_of(self.sketches, self.numbers, self.buckets, confidence)
+
+
+def figures_of(
+    sketches: _kernel.Sketches, numbers: memoryview, buckets: int, confidence: float = 0.95
+) -> list[list[float]]:
+    """The estimates, the lower bounds and the upper bounds."""
+    sizes = memoryview(sketches.small_sizes(numbers)).cast("i").tolist()
+    dense = [n for n, size in zip(numbers, sizes, strict=True) if size < 0] if -1 in sizes else []
+    return estimate.figures(sizes, sketches.plane_counts(as_numbers(dense)), buckets, confidence)
 
 
 class Listing(Protocol):
