@@ -28,9 +28,12 @@ class Process(NamedTuple):
 
 
 def in_turn(calls: Mapping[str, Callable[[], T]], rounds: int) -> dict[str, list[T]]:
-    """Alternate the calls, so that a slow spell falls on all alike. A first round warms up."""
+    """Alternate the calls, so that a slow spell falls on all alike.
+
+    A first round warms up, and is kept only if there are no others.
+    """
     results = [{name: call() for name, call in calls.items()} for _ in range(rounds + 1)]
-    return {name: [result[name] for result in results[1:]] for name in calls}
+    return {name: [result[name] for result in results[1:] or results] for name in calls}
 
 
 def medians(

@@ -3,7 +3,8 @@
 import gzip
 import io
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from commands import GUMBEL, measured, with_duckdb, with_polars
 from measure import RACE_HEADER, Race, expect_near, print_table
 
 ROWS, SHEET_ROWS, FILES = 1_000_000, 50_000, 10_000
-_SHOWN = 8
+_SHOWN = 6
 
 
 class Format(NamedTuple):
@@ -33,6 +34,11 @@ def _csv(change: Callable[[str], bytes]) -> Callable[[pl.DataFrame, Path], objec
 
 def _escaped(frame: pl.DataFrame, path: Path) -> None:
     path.write_text(frame.write_ndjson().replace("@", "\\u0040"))
+
+
+def _sheet(frame: pl.DataFrame, path: Path) -> None:
+    frame.write_excel(file := io.BytesIO())
+    path.write_bytes(file.getvalue())
 
 
 def _many(frame: pl.DataFrame, path: Path) -> None:
@@ -67,7 +73,7 @@ FORMATS = {
     "a JSON array": Format("array.json", pl.DataFrame.write_json, polars="read_json('{}').lazy()"),
     "Parquet": Format("plain.parquet", pl.DataFrame.write_parquet, polars="scan_parquet('{}')"),
     "Arrow": Format("plain.arrow", pl.DataFrame.write_ipc, None, "scan_ipc('{}')"),
-    "Excel": Format("sheet.xlsx", pl.DataFrame.write_excel, None, "read_excel('{}').lazy()"),
+    "Excel": Format("sheet.xlsx", _sheet, None, "read_excel('{}').lazy()"),
     "10,000 CSV files": Format("many", _many, "'{}/*.csv'", "scan_csv('{}/*.csv')"),
 }
 
@@ -103,6 +109,9 @@ MODES = {
 }
 
 
+_visits = cache(data.visits)
+
+
 def _check(exact: int, name: str, output: str) -> None:
     """The sum of all the counts."""
     if "\n" not in output.strip():
@@ -114,7 +123,7 @@ def _check(exact: int, name: str, output: str) -> None:
 
 def race(format_name: str, mode: str, rounds: int) -> Race:
     format, (flags, sql, query) = FORMATS[format_name], MODES[mode]
-    frame = data.visits(SHEET_ROWS if format_name == "Excel" else ROWS)
+    frame = _visits(SHEET_ROWS if format_name == "Excel" else ROWS)
     path = data.made(f"sweep-{format.name}", partial(format.write, frame))
     counts = eval(f"frame.{query.format(n='n_unique')}", {"frame": frame, "pl": pl})
     commands = {"ours": [GUMBEL, "count", path, *flags.format(_=format.inside).split()]}
@@ -123,17 +132,18 @@ def race(format_name: str, mode: str, rounds: int) -> Race:
         commands |= with_duckdb(f"with t as (from {format.sql.format(path)}) {select}")
     if format.polars:
         ways = with_polars(f"{format.polars.format(path)}.{query.format(n='approx_n_unique')}")
-        commands |= ways if rounds > 1 else {"Polars": ways["Polars/streaming"]}
+        commands |= ways if rounds else {"Polars": ways["Polars/streaming"]}
     results = measured(commands, partial(_check, counts.sum().sum_horizontal().item()), rounds)
     return Race.of(f"{format_name}, {mode}", {name: r.seconds for name, r in results.items()}, 0.7)
 
 
 def main() -> None:
-    """One round of everything, and then five of the worst."""
-    ratios = {(name, mode): race(name, mode, 1).ratio for name in FORMATS for mode in MODES}
-    rows = ([name, *(f"{ratios[name, mode]:.1f}" for mode in MODES)] for name in FORMATS)
+    """One run of everything, and then three rounds of the worst."""
+    ratio = cache(lambda name, mode: race(name, mode, 0).ratio)
+    rows = ([name, *(f"{ratio(name, mode):.1f}" for mode in MODES)] for name in FORMATS)
     print_table("The sweep's speed-ups", ["Format", *MODES], rows)
-    worst = [race(*case, 5) for case in sorted(ratios, key=ratios.__getitem__)[:_SHOWN]]
+    cases = sorted(product(FORMATS, MODES), key=lambda case: ratio(*case))
+    worst = [race(*case, 3) for case in cases[:_SHOWN]]
     rows = (each.cells() for each in sorted(worst, key=lambda each: each.ratio))
     print_table(
         "Its worst rows", [*RACE_HEADER[:2], *RACE_HEADER[3:]], ([*r[:2], *r[3:]] for r in rows)

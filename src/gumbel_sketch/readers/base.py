@@ -102,6 +102,12 @@ class Table(abc.ABC):
         """The names of a column's inner fields, which count by their order."""
         return ""
 
+    def twin(
+        self, path: str, wanted: Sequence[str], counted: Sequence[str] | None
+    ) -> "tuple[Table, Job] | None":
+        """Another file and all its rows, if it is plainly of the same form as this one."""
+        return None
+
     def by_number(self, asked: str) -> str | None:
         is_number = asked.isascii() and asked.isdigit() and len(asked) < 10
         is_in_range = is_number and 0 < int(asked) <= len(self.columns)

@@ -103,7 +103,12 @@ class Scan:
                 self._request.report.note(table.name, f"no record has the field {asked!r}")
 
     def _jobs(self, inputs: Sequence[paths.Input]) -> Iterator[tuple[_Plan, Job]]:
+        model: tuple[_Plan, list[str]] | None = None
         for item in inputs:
+            if model and (twin := model[0].table.twin(item.path, model[1], model[0].counted)):
+                self._filled_tables += 1
+                yield model[0]._replace(table=twin[0]), twin[1]
+                continue
             given = set(map(names.folded, paths.partitions(item.path)))
             # A test of "line" does not make plain text a table.
             tested = [name for name in self._tested if name != LINE_COLUMN]
@@ -135,6 +140,7 @@ class Scan:
                     is_filled = True
                     yield plan, job
                 self._filled_tables += is_filled
+                model = (plan, wanted) if table.name == item.path != paths.STDIN else None
                 for name in table.hollow:
                     if name in plan.labels and plan.labels[name] not in known:
                         del self._labels[plan.labels[name]]

@@ -74,6 +74,14 @@ def without_frame(text: bytes | memoryview) -> tuple[bytes, list[int]]:
     ), starts
 
 
+def _last_line(text: memoryview) -> re.Match[bytes] | None:
+    """The last that is not blank, if it begins near the end."""
+    floor = max(len(text) - TAIL_BYTES, 0)
+    tail = bytes(text[floor:]).rstrip()
+    start = floor + max(tail.rfind(b"\n"), tail.rfind(b"\r")) + 1
+    return re.compile(_LINE_START + rb"([^\r\n]+)").match(text, start) if tail else None
+
+
 def second_table_note(line: int) -> str:
     advice = f"--skip-lines {line - 1} reads it, and {KEEP} its rows with the first"
     return f"passed over what looks like a second table; {advice}"
@@ -128,9 +136,7 @@ class Sieve:
         return is_stray and any(re.fullmatch(_TOTAL, field[:60]) for field in row)
 
     def _without_footer(self, block: Block) -> Block:
-        while last := re.compile(_LINE_START + rb"([^\r\n]*\S[^\r\n]*)\s*\Z").search(
-            block.text, max(len(block.text) - TAIL_BYTES, 0)
-        ):
+        while last := _last_line(block.text):
             start = last.start()
             rows = [row for row, _ in self._rows(block.text[start:], 1)]
             is_count = re.fullmatch(_ROW_COUNT + _END, last[1].rstrip()) is not None

@@ -1,7 +1,8 @@
 """Delimited text: finding its dialect and its header, and then its rows."""
 
+import copy
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from gumbel_sketch import _kernel
 from gumbel_sketch.errors import DataError
@@ -9,11 +10,12 @@ from gumbel_sketch.readers.base import (
     MAX_RECORD_BYTES,
     RECORD_LIMIT,
     EmptyTable,
+    Job,
     Request,
     Table,
     unique_names,
 )
-from gumbel_sketch.readers.text import blocks, clutter, dialect, header
+from gumbel_sketch.readers.text import blocks, clutter, dialect, header, twins
 from gumbel_sketch.readers.text.encoding import Decoder
 from gumbel_sketch.readers.text.table import FLAWS, SAMPLE_BYTES, Shape, TextTable, unlisted_markers
 
@@ -73,6 +75,43 @@ class DelimitedTable(TextTable):
             self.is_padded = reading.delimiter == "|" or any(name != name.strip() for name in given)
             has_border = not any(row[0].strip() for row in [reading.first_row, *reading.below])
             self.columns = self.columns[has_border:]
+        is_plain = (
+            is_present
+            and self._line == 2
+            and 1 < width == self._shape.padded_width
+            and reading.quote == '"'
+            and not (is_framed or request.options.encoding or self.has_doubtful_header)
+        )
+        # A file with which this begins, and in which every row fits, is read in the same way.
+        self._twins_header = above if is_plain and above.isascii() else None
+        self._delimiter = reading.delimiter.encode()
+
+    def twin(
+        self, path: str, wanted: Sequence[str], counted: Sequence[str] | None
+    ) -> tuple[Table, Job] | None:
+        data = self._twins_header and twins.small_text(path, self.name)
+        if not data or not self._twins_header or not data.startswith(self._twins_header):
+            return None
+        rows = data[len(self._twins_header) :]
+        block = blocks.Block(memoryview(rows), 2)
+        layout, found = self._splitting(block, self._shape, set(wanted))
+        if not found or not twins.has_nothing_to_judge(rows, self._delimiter):
+            return None
+        start, left = 0, rows.count(b"\n") + (not rows.endswith(b"\n"))
+        while start < len(rows):
+            split = _kernel.split(block.text, start, self._dialect, layout, 0)
+            if split.flaw or split.short_rows:
+                return None
+            start, left = split.end, left - len(split.columns[0])
+        if left:
+            return None
+        self._request.report.advance(len(data))
+        table = copy.copy(self)
+        table.name = path
+        watched = set(wanted if counted is None else counted)
+        batches = table._batches(block, self._shape, layout, found, watched)
+        # Handing a few rows to another thread costs more than counting them.
+        return table, list(batches) if len(rows) < 2**16 else batches
 
     def _stretches(self) -> Iterator[tuple[blocks.Block, Shape]]:
         found = (

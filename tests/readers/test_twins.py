@@ -1,0 +1,56 @@
+"""A file that follows one with the same header is counted as it would be alone."""
+
+import warnings
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gumbel_sketch import SketchError, count_files
+from gumbel_sketch.readers import detect
+
+FIRST = "user,n\nann,1\nbob,2\n"
+ROWS = [
+    "cy,3",
+    "dé,4",
+    '"e,f",5',
+    "NA,6",
+    "g,",
+    "h",
+    "i,7,8",
+    "",
+    ",",
+    "user,n",
+    "----,--",
+    "Total,9",
+]
+ROWS += ["(3 rows)", 'j",1', "k\\,l,2", "name,[kg]", "# note,1", '"m\nn",1', "'o',2"]
+
+
+def outcome(paths):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            counts = count_files(paths, ["user", "n"])
+        except SketchError as error:
+            return str(error), None
+    return counts, {str(each.message) for each in caught}
+
+
+@settings(max_examples=300, deadline=None)
+@given(st.lists(st.sampled_from(ROWS[:5] * 6 + ROWS), max_size=6), st.sampled_from(["", "\n"]))
+def test_a_twin_gives_the_counts_notes_and_errors_that_it_gives_alone(tmp_path_factory, rows, end):
+    folder = tmp_path_factory.mktemp("twins")
+    (first := folder / "1.csv").write_text(FIRST)
+    (second := folder / "2.csv").write_text("user,n\n" + "\n".join(rows) + end)
+    alone, notes = outcome([second])
+    expected = alone if notes is None else outcome([first])[0] | alone
+    assert outcome([first, second]) == (expected, notes)
+
+
+def test_only_the_first_of_many_is_judged(tmp_path, monkeypatch):
+    for n in range(20):
+        (tmp_path / f"{n}.csv").write_text(f"user,n\nu{n},1\nv{n},2\n")
+    judged, tables = [], detect.tables
+    monkeypatch.setattr(detect, "tables", lambda *given: judged.append(given) or tables(*given))
+    assert count_files(tmp_path, "user")["user"].estimate() == 40
+    assert len(judged) == 1
