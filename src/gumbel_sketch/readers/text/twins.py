@@ -30,7 +30,7 @@ def _kind(path: str) -> tuple[str, str]:
 
 def has_nothing_to_judge(rows: bytes, delimiter: bytes) -> bool:
     """False if the text below a header may hold an escape, a rule, a total or a row of units."""
-    first = rows[: rows.find(b"\n") + 1]
+    first = rows.partition(b"\n")[0]
     last = rows[rows.rfind(b"\n", 0, -1) + 1 :]
     if b"\\" in rows or b"\0" in rows or not last.strip():
         return False
