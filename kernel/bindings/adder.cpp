@@ -36,7 +36,7 @@ struct Adder {
     }
 
     bool knows(size_t field, PyObject* object) const {
-        return std::ranges::any_of(types[field], [=](const nb::object& type) {
+        return std::any_of(types[field].begin(), types[field].end(), [=](const nb::object& type) {
             return type.ptr() == reinterpret_cast<PyObject*>(Py_TYPE(object));
         });
     }

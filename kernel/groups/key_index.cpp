@@ -54,8 +54,9 @@ void KeyIndex::expect_room(size_t more) const {
 
 void KeyIndex::expect_room_for(const Columns& keys, size_t rows) const {
     if (size_ + rows <= limit_) return;
+    const std::vector<uint64_t> hashes = hashes_of(keys, rows);
     expect_room(
-        std::ranges::count_if(hashes_of(keys, rows), [&](auto hash) { return !find(hash); }));
+        std::count_if(hashes.begin(), hashes.end(), [&](auto hash) { return !find(hash); }));
 }
 
 uint32_t KeyIndex::create(uint64_t hash, std::span<const std::string> fields) {

@@ -55,7 +55,7 @@ std::strong_ordering compare(std::string_view a, std::string_view b) {
         case Kind::duration:
             return load<uint64_t>(a.data() + a.size() - 8) <=>
                    load<uint64_t>(b.data() + b.size() - 8);
-        default: return a <=> b;
+        default: return a.compare(b) <=> 0;
     }
 }
 

@@ -33,7 +33,7 @@ void Shard::remove(size_t place) {
 }
 
 void Shard::insert(const std::vector<uint64_t>& batch, unsigned log2_buckets) {
-    const size_t places = (std::ranges::max(batch) >> cell_bits) + 1;
+    const size_t places = (*std::max_element(batch.begin(), batch.end()) >> cell_bits) + 1;
     std::vector<uint32_t> starts(places + 1);
     for (const uint64_t entry : batch) ++starts[entry >> cell_bits];
     std::partial_sum(starts.begin(), starts.end(), starts.begin());

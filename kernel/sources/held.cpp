@@ -42,7 +42,7 @@ ColumnPtr held_column(std::vector<Value> values, std::string_view within, const 
     const auto is_text = [](Value value) {
         return value.kind == Kind::text || value.kind == Kind::missing;
     };
-    if (!std::ranges::all_of(values, is_text))
+    if (!std::all_of(values.begin(), values.end(), is_text))
         return std::make_shared<MixedColumn>(std::move(values), hasher);
     const auto held = std::make_shared<std::vector<Value>>(std::move(values));
     const auto locate = [values = held->data(), within](size_t row) {

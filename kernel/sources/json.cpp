@@ -106,7 +106,7 @@ private:
             in_.skip_spaces();
         }
         // An object counts as its (key, value) pairs, sorted.
-        std::ranges::sort(members);
+        std::sort(members.begin(), members.end());
         for (size_t i = 0; i < members.size(); ++i) {
             const auto [key, hash] = members[i];
             if (i > 0 && key == members[i - 1].first) return false;
@@ -274,7 +274,8 @@ private:
             &parent == &root_ ? std::string(key) : std::string(parent.path).append(".").append(key);
         node.spelling = spelling;
         node.has_wanted_fields =
-            request_.finds_all || std::ranges::any_of(request_.paths, [&](const std::string& path) {
+            request_.finds_all ||
+            std::any_of(request_.paths.begin(), request_.paths.end(), [&](const std::string& path) {
                 return path.size() > node.path.size() && path.starts_with(node.path) &&
                        path[node.path.size()] == '.';
             });

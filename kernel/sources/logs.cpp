@@ -50,7 +50,7 @@ bool split_client(View text, View* row) {
 void split_request(View text, View* row) {
     const View verb = take_word(text);
     const auto is_capital = [](char c) { return (c >= 'A' && c <= 'Z') || c == '-' || c == '_'; };
-    if (text.empty() || verb.empty() || !std::ranges::all_of(verb, is_capital)) return;
+    if (text.empty() || verb.empty() || !std::all_of(verb.begin(), verb.end(), is_capital)) return;
     if (const size_t last = text.rfind(' ');
         last != text.npos && text.substr(last).starts_with(" HTTP/"))
         text = text.substr(0, last);
@@ -107,8 +107,8 @@ Shape split_line(View line, const std::vector<size_t>& quotes, bool wants_reques
 
 void split_log(std::string_view text, const Layout& layout, Fields& fields, Split& result) {
     if (layout.width != field_count) throw std::invalid_argument("a log has ten fields");
-    const bool wants_request =
-        std::ranges::any_of(layout.wanted, [](size_t i) { return i >= method && i <= query; });
+    const bool wants_request = std::any_of(layout.wanted.begin(), layout.wanted.end(),
+                                           [](size_t i) { return i >= method && i <= query; });
     std::vector<size_t> quotes;
     dispatch([&]<class Path>(Path) {
         size_t start = result.end;
