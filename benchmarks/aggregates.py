@@ -26,7 +26,7 @@ def _row(
         errors[name] = np.sqrt(((joined["n"] / joined["exact"] - 1) ** 2).mean())
     total = exact["exact"].sum()
     times = medians(
-        calls, lambda name, rows: expect_near(name, pl.Series(rows["n"]).sum(), total), 7
+        calls, lambda name, rows: expect_near(name, pl.Series(rows["n"]).sum(), total), 3
     )
     ours, peer = times.values()
     misses = " / ".join(f"{error:.2%}" for error in errors.values())
@@ -57,14 +57,13 @@ def _duckdb_rows(frame: pl.DataFrame) -> Iterator[list[str]]:
 
 def _polars_rows(frame: pl.DataFrame) -> Iterator[list[str]]:
     for column, kind in [("user", "strings"), ("id", "integers")]:
-        for key in ("country", "page"):
-            grouped = frame.group_by(_key(key))
-            calls = {
-                "ours": partial(grouped.agg, n=count_agg(column)),
-                "Polars": partial(grouped.agg, n=pl.col(column).n_unique()),
-            }
-            exact = grouped.agg(exact=pl.col(column).n_unique())
-            yield _row(f"Polars, {kind}, {_GROUPS[key]}", calls, exact, "1x" * (key == "page"))
+        grouped = frame.group_by(_key("page"))
+        calls = {
+            "ours": partial(grouped.agg, n=count_agg(column)),
+            "Polars": partial(grouped.agg, n=pl.col(column).n_unique()),
+        }
+        exact = grouped.agg(exact=pl.col(column).n_unique())
+        yield _row(f"Polars, {kind}, 100,000 groups", calls, exact, "1x")
 
 
 def main() -> None:

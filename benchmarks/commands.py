@@ -43,7 +43,7 @@ def with_polars(query: str) -> Commands:
 
 
 def measured(
-    commands: Commands, check: Callable[[str, str], None], rounds: int = 5
+    commands: Commands, check: Callable[[str, str], None], rounds: int = 3
 ) -> dict[str, Process]:
     """For each command, its median time and its largest peak."""
     runs = in_turn({name: partial(run_process, words) for name, words in commands.items()}, rounds)

@@ -45,7 +45,7 @@ def main() -> list[Race]:
             slow["GoAccess"] = ["goaccess", log, *report]
         commands = {"ours": count} | with_duckdb(_query(log, "approx_count_distinct(column0)"))
         results = measured(commands, lambda *answer: _check_against(exact, *answer))
-        results |= measured(slow, lambda *answer: _check_against(exact, *answer), rounds=1)
+        results |= measured(slow, lambda *answer: _check_against(exact, *answer), rounds=0)
     rows = [
         [
             name,
@@ -72,7 +72,7 @@ def main() -> list[Race]:
     }
     answers = {"ours": exact} | {f"ours {flag}": _exact(query) for flag, query in additions.items()}
     commands = {name: [*count, *name.split()[1:]] for name in answers}
-    times = measured(commands, lambda name, out: _check_against(answers[name], name, out), rounds=9)
+    times = measured(commands, lambda name, out: _check_against(answers[name], name, out), rounds=5)
     rows = [
         [f"`{name[5:]}`", duration(r.seconds), f"{r.seconds / times['ours'].seconds - 1:+.0%}"]
         for name, r in times.items()

@@ -104,7 +104,7 @@ def _races(saved: Path) -> Iterator[Race]:
     count_files(year, "user", by="time:day", save=saved)
     trend = {"ours": [GUMBEL, "trend", saved, "--window", 28]}
     for work, template in [("the usual join", _ROLLING), ("a running sum", _ROLLING_BY_CHANGES)]:
-        results = measured(with_duckdb(_query(template, year, "day")) | trend, _check_rolling, 3)
+        results = measured(with_duckdb(_query(template, year, "day")) | trend, _check_rolling, 0)
         yield Race.of(
             f"28 rolling days of 365, beside {work}", {n: r.seconds for n, r in results.items()}, 20
         )

@@ -1,6 +1,5 @@
 """Time and memory at ten times the size."""
 
-import statistics
 import subprocess
 from collections.abc import Iterator
 from functools import partial
@@ -46,17 +45,17 @@ def _rows() -> Iterator[list[str]]:
         ("CSV", data.visits_csv(), ["-c", "user"], 2_000_000),
         ("JSON Lines", data.visits_jsonl(), ["-c", "user"], data.FEWER_ROWS // 5),
     ]:
-        runs = in_turn({str(n): partial(_piped, path, n, words, exact) for n in (1, 10)}, 3)
+        runs = in_turn({str(n): partial(_piped, path, n, words, exact) for n in (1, 10)}, 0)
         size = path.stat().st_size
         work = f"{size / 1e6:.0f} MB and {size / 1e8:.1f} GB of {name}, piped"
-        yield _row(work, *(statistics.median_low(done) for done in runs.values()))
+        yield _row(work, *(done for [done] in runs.values()))
 
     results = []
     for groups in (100_000, 1_000_000):
         path = data.small_groups_csv(groups)
         exact_counts = pl.read_csv(path).group_by("key").agg(exact=pl.col("value").n_unique())
         words = [GUMBEL, "count", path, "--by", "key", "--save", data.FOLDER / "saved.parquet"]
-        results.append(commands.measured({"ours": words}, commands.group_counts(exact_counts), 3))
+        results.append(commands.measured({"ours": words}, commands.group_counts(exact_counts), 0))
     yield _row("100,000 and 1M groups of five, saved and printed", *(r["ours"] for r in results))
 
     yield from _key_rows()

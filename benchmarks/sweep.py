@@ -15,7 +15,7 @@ from commands import GUMBEL, measured, with_duckdb, with_polars
 from measure import RACE_HEADER, Race, expect_near, print_table
 
 ROWS, SHEET_ROWS, FILES = 1_000_000, 50_000, 10_000
-_SHOWN = 6
+_SHOWN = 4
 
 
 class Format(NamedTuple):
