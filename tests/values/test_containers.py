@@ -107,7 +107,9 @@ def test_a_dictionary_index_out_of_range_is_refused():
         Sketch(array)
 
 
-DTYPES = [*"?bBhHiIlLefdg", ">i2", ">u4", ">i8", ">f8", "U5", ">U5", "S5", "O", "T"]
+DTYPES = [*"?bBhHiIlLefdg", ">i2", ">u4", ">i8", ">f8", "U5", ">U5", "S5", "O"]
+# Strings of any length came with NumPy 2.
+DTYPES += ["T"] * hasattr(np.dtypes, "StringDType")
 DTYPES += [f"M8[{unit}]" for unit in ("Y", "M", "W", "D", "h", "m", "s", "5ms", "ns", "ps", "as")]
 DTYPES += [f"m8[{unit}]" for unit in ("W", "D", "m", "s", "us", "ns", "fs")] + [">M8[s]"]
 
