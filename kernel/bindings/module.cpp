@@ -1,6 +1,19 @@
 #include "bindings/common.hpp"
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
 namespace {
+
+// glibc hands freed blocks back at once, and each page of the next block then costs a fault.
+void keep_freed_memory() {
+#ifdef __GLIBC__
+    mallopt(M_MMAP_THRESHOLD, 4 << 20);
+    mallopt(M_TRIM_THRESHOLD, 32 << 20);
+    mallopt(M_TOP_PAD, 8 << 20);
+#endif
+}
 
 // Messages may quote the user's bytes, which need not be UTF-8.
 void set_error(PyObject* type, const std::exception& error) {
@@ -36,6 +49,7 @@ NB_MODULE(_kernel, module) {
     nb::set_leak_warnings(false);
     module.attr("PATH") = use_avx2 ? "avx2" : "portable";
     module.attr("PLANES") = plane_count;
+    module.def("keep_freed_memory", keep_freed_memory);
     bind_columns(module);
     bind_objects(module);
     bind_arrow(module);

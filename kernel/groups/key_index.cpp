@@ -1,14 +1,13 @@
 #include "groups/key_index.hpp"
 
 #include <mutex>
-#include <utility>
 
 #include "errors.hpp"
 
 namespace gumbel {
 
 KeyIndex::KeyIndex(uint64_t seed, size_t width, size_t limit)
-    : hasher_(seed), limit_(limit), slots_(16), keys_(width, EncodedColumn(hasher_)) {}
+    : hasher_(seed), limit_(limit), keys_(width, EncodedColumn(hasher_)) {}
 
 std::vector<uint64_t> KeyIndex::hashes_of(const Columns& keys, size_t rows) const {
     if (keys.size() != keys_.size()) throw std::invalid_argument("wrong number of key columns");
@@ -18,25 +17,51 @@ std::vector<uint64_t> KeyIndex::hashes_of(const Columns& keys, size_t rows) cons
     return hashes;
 }
 
-// Keys that are already known, as most are, need only a shared lock.
+bool KeyIndex::find_by_tag(const Column& key, Numbers& groups) const {
+    for (size_t start = 0; start < groups.size(); start += hash_block) {
+        uint64_t tags[hash_block];
+        const size_t count = std::min(hash_block, groups.size() - start);
+        if (!key.tag(start, count, tags) || !by_tag_.find_all(tags, count, &groups[start]))
+            return false;
+    }
+    return true;
+}
+
+void KeyIndex::learn_tags(const Column& key, const Numbers& groups) {
+    for (size_t start = 0; start < groups.size(); start += hash_block) {
+        uint64_t tags[hash_block];
+        const size_t count = std::min(hash_block, groups.size() - start);
+        if (!key.tag(start, count, tags)) return;
+        const std::lock_guard lock(mutex_);
+        for (size_t i = 0; i < count; ++i) by_tag_.put(tags[i], groups[start + i]);
+    }
+}
+
 Numbers KeyIndex::numbers_of(const Columns& keys, size_t rows) {
-    const std::vector<uint64_t> hashes = hashes_of(keys, rows);
     Numbers groups(rows);
-    bool has_new = false;
+    const bool tries_tags = keys.size() == 1 && keys_.size() == 1 && end_ <= most_tagged;
+    if (tries_tags) {
+        const std::shared_lock lock(mutex_);
+        if (find_by_tag(*keys[0], groups)) return groups;
+    }
+    find_or_create(keys, groups);
+    if (tries_tags && end_ <= most_tagged) learn_tags(*keys[0], groups);
+    return groups;
+}
+
+// Keys that are already known, as most are, need only a shared lock.
+void KeyIndex::find_or_create(const Columns& keys, Numbers& groups) {
+    const size_t rows = groups.size();
+    const std::vector<uint64_t> hashes = hashes_of(keys, rows);
     {
         const std::shared_lock lock(mutex_);
-        for (size_t row = 0; row < rows; ++row) {
-            if (row + 16 < rows) prefetch(&slots_[hashes[row + 16] & (slots_.size() - 1)]);
-            groups[row] = slots_[slot_of(hashes[row])].group;
-            has_new |= groups[row] == vacant;
-        }
+        if (by_hash_.find_all(hashes.data(), rows, groups.data())) return;
     }
-    if (!has_new) return groups;
     const std::lock_guard lock(mutex_);
     std::vector<std::string> fields(keys.size());
     for (size_t row = 0; row < rows; ++row) {
         if (groups[row] != vacant) continue;
-        groups[row] = slots_[slot_of(hashes[row])].group;
+        groups[row] = by_hash_.find(hashes[row]);
         if (groups[row] != vacant) continue;
         for (size_t i = 0; i < keys.size(); ++i) {
             fields[i].clear();
@@ -44,16 +69,15 @@ Numbers KeyIndex::numbers_of(const Columns& keys, size_t rows) {
         }
         groups[row] = create(hashes[row], fields);
     }
-    return groups;
 }
 
 void KeyIndex::expect_room(size_t more) const {
-    if (size_ + more > limit_ || end_ + more > vacant)
+    if (size() + more > limit_ || end_ + more > vacant)
         throw GroupLimitError(std::to_string(limit_));
 }
 
 void KeyIndex::expect_room_for(const Columns& keys, size_t rows) const {
-    if (size_ + rows <= limit_) return;
+    if (size() + rows <= limit_) return;
     const std::vector<uint64_t> hashes = hashes_of(keys, rows);
     expect_room(
         std::count_if(hashes.begin(), hashes.end(), [&](auto hash) { return !find(hash); }));
@@ -67,29 +91,18 @@ uint32_t KeyIndex::create(uint64_t hash, std::span<const std::string> fields) {
     for (size_t i = 0; i < fields.size(); ++i)
         keys_[i].append([&](std::string& target) { target.append(fields[i]); });
     const auto group = static_cast<uint32_t>(end_++);
-    slots_[slot_of(hash)] = {hash, group};
-    ++size_;
-    // A small table is kept nearly empty, as each probe past the first costs a missed branch.
-    if (size_ * (size_ < 2048 ? 16 : 2) > slots_.size())
-        for (const Slot& slot : std::exchange(slots_, std::vector<Slot>(slots_.size() * 2)))
-            if (slot.group != vacant) slots_[slot_of(slot.hash)] = slot;
+    by_hash_.put(hash, group);
     return group;
 }
 
 void KeyIndex::remove(uint64_t hash) {
-    size_t slot = slot_of(hash);
-    size_ -= std::exchange(slots_[slot], {}).group != vacant;
-    // The keys that follow may have stepped over this one to reach their slots.
-    while (slot = (slot + 1) & (slots_.size() - 1), slots_[slot].group != vacant) {
-        const Slot moved = std::exchange(slots_[slot], {});
-        slots_[slot_of(moved.hash)] = moved;
-    }
+    by_hash_.remove(hash);
+    if (by_tag_.size()) by_tag_ = Slots();
 }
 
 Numbers KeyIndex::all() const {
     Numbers groups(end_, vacant);
-    for (const Slot& slot : slots_)
-        if (slot.group != vacant) groups[slot.group] = slot.group;
+    by_hash_.for_each_group([&](uint32_t group) { groups[group] = group; });
     std::erase(groups, vacant);
     return groups;
 }

@@ -6,6 +6,7 @@
 #include <shared_mutex>
 #include <span>
 
+#include "groups/slots.hpp"
 #include "sources/column.hpp"
 
 namespace gumbel {
@@ -16,7 +17,7 @@ class KeyIndex {
 public:
     KeyIndex(uint64_t seed, size_t width, size_t limit);
 
-    size_t size() const { return size_; }
+    size_t size() const { return by_hash_.size(); }
     // All numbers are below this. That of a removed group is not given out again.
     size_t end() const { return end_; }
     const std::vector<EncodedColumn>& keys() const { return keys_; }
@@ -29,7 +30,7 @@ public:
     void expect_room_for(const Columns& keys, size_t rows) const;
 
     std::optional<uint32_t> find(uint64_t hash) const {
-        const uint32_t group = slots_[slot_of(hash)].group;
+        const uint32_t group = by_hash_.find(hash);
         return group == vacant ? std::nullopt : std::optional(group);
     }
     // `fields` are the parts of a new key, as an Encoder wrote them.
@@ -41,24 +42,19 @@ public:
     Numbers sorted() const;
 
 private:
-    struct Slot {
-        uint64_t hash = 0;
-        uint32_t group = vacant;
-    };
-    static constexpr uint32_t vacant = UINT32_MAX;
+    static constexpr uint32_t vacant = Slots::vacant;
+    static constexpr size_t most_tagged = 2000;
 
-    size_t slot_of(uint64_t hash) const {
-        const size_t mask = slots_.size() - 1;
-        size_t slot = hash & mask;
-        while (slots_[slot].hash != hash && slots_[slot].group != vacant) slot = (slot + 1) & mask;
-        return slot;
-    }
+    bool find_by_tag(const Column& key, Numbers& groups) const;
+    void learn_tags(const Column& key, const Numbers& groups);
+    void find_or_create(const Columns& keys, Numbers& groups);
     void expect_room(size_t more) const;
 
     Hasher hasher_;
-    size_t limit_, size_ = 0;
+    size_t limit_;
     std::atomic<size_t> end_ = 0;
-    std::vector<Slot> slots_;
+    // While the keys are few, short text is also known by its tag, and then needs no hashing.
+    Slots by_hash_, by_tag_;
     std::vector<EncodedColumn> keys_;
     std::shared_mutex mutex_;
 };

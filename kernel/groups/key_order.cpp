@@ -67,14 +67,18 @@ Numbers KeyIndex::sorted() const {
     entries.reserve(order.size());
     for (const uint32_t group : order)
         entries.emplace_back(keys_.empty() ? Rank{} : rank_of(keys_[0].at(group)), group);
-    std::sort(entries.begin(), entries.end(), [&](const auto& a, const auto& b) {
+    const auto is_before = [&](const auto& a, const auto& b) {
         if (a.first != b.first) return a.first < b.first;
         for (const EncodedColumn& key : keys_) {
             const std::string_view left = key.at(a.second), right = key.at(b.second);
             if (left != right) return compare(left, right) < 0;
         }
         return false;
-    });
+    };
+    // Keys from a stored table come in order, with perhaps a few new ones after them.
+    const auto rest = std::is_sorted_until(entries.begin(), entries.end(), is_before);
+    std::sort(rest, entries.end(), is_before);
+    std::inplace_merge(entries.begin(), rest, entries.end(), is_before);
     for (size_t i = 0; i < order.size(); ++i) order[i] = entries[i].second;
     return order;
 }

@@ -10,36 +10,32 @@ constexpr size_t lane_buckets = size_t{1} << 23;
 
 }  // namespace
 
-Sketches::Lane& Sketches::lane_of(size_t worker, size_t size) {
+Lane& Sketches::lane_of(size_t worker, size_t size) {
     const std::lock_guard lock(lanes_mutex_);
-    Lane& lane = lanes_[worker];
-    if (lane.size() < size) lane.resize(size);
+    Lane& lane = lanes_.try_emplace(worker, log2_buckets_).first->second;
+    lane.make_room(size);
     return lane;
 }
 
 void Sketches::add_to_first(const Column& values, size_t worker) {
     has_waiting_ = true;
-    std::optional<Tally>& tally = lane_of(worker, 1)[0];
-    if (!tally) tally.emplace(log2_buckets_);
+    Lane& lane = lane_of(worker, 1);
+    // The group exists even if there are no values.
+    lane.add_all(0, nullptr, 0);
     values.for_each_block(
-        [&](const uint64_t* hashes, size_t count) { tally->insert(hashes, count); });
+        [&](const uint64_t* hashes, size_t count) { lane.add_all(0, hashes, count); });
     // Thousands of columns may each have a tally, and after so many rows starting afresh is cheap.
-    if (values.size() >= 16384) tally->rest();
+    if (values.size() >= 16384) lane.rest(0);
 }
 
 void Sketches::add(const Numbers& groups, size_t end, const Column& values, size_t worker) {
     has_waiting_ = true;
     if (end > std::min<size_t>(lane_buckets >> log2_buckets_, 4096))
         return add_by_shard(groups, values);
-    std::optional<Tally>* tallies = lane_of(worker, end).data();
+    Lane& lane = lane_of(worker, end);
     const uint32_t* group = groups.data();
     values.for_each_block([&](const uint64_t* hashes, size_t count) {
-        dispatch([=, log2_buckets = log2_buckets_](auto) {
-            Tally::scatter(hashes, count, [&](size_t i) {
-                std::optional<Tally>& tally = tallies[group[i]];
-                return tally ? &*tally : &tally.emplace(log2_buckets);
-            });
-        });
+        lane.add(group, hashes, count);
         group += count;
     });
 }
@@ -99,11 +95,9 @@ void Sketches::count_filled(const Numbers& groups, size_t end, const Column& val
 void Sketches::settle(size_t shard) {
     shards_.at(shard).settle(log2_buckets_);
     for (auto& [worker, lane] : lanes_)
-        for (size_t group = shard; group < lane.size(); group += shard_count) {
-            if (!lane[group]) continue;
-            shards_[shard].at(group / shard_count, log2_buckets_).merge(lane[group]->result());
-            lane[group].reset();
-        }
+        for (size_t group = shard; group < lane.size(); group += shard_count)
+            if (const std::optional<Cells> cells = lane.take(group))
+                shards_[shard].at(group / shard_count, log2_buckets_).merge(*cells);
 }
 
 void Sketches::settle_all() {

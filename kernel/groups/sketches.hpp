@@ -4,6 +4,7 @@
 #include <map>
 
 #include "groups/key_index.hpp"
+#include "groups/lane.hpp"
 #include "groups/shard.hpp"
 
 namespace gumbel {
@@ -40,9 +41,6 @@ public:
     void remove(uint32_t group) { shard_of(group).remove(group / shard_count); }
 
 private:
-    // One worker's own tallies for the first groups, which need no sorting and no lock.
-    using Lane = std::vector<std::optional<Tally>>;
-
     Lane& lane_of(size_t worker, size_t size);
     void add_by_shard(const Numbers& groups, const Column& values);
     void settle_all();

@@ -73,6 +73,9 @@ public:
     void insert(const uint64_t* hashes, size_t count);
     // Inserts each hash in tally_of(its index), unless that is null.
     static void scatter(const uint64_t* hashes, size_t count, auto tally_of);
+    // A dense tally's bitmap, until the next insertion; or null.
+    uint64_t* words() { return matrix_ ? matrix_->writable_plane(0) : nullptr; }
+    void prefetch_for(uint64_t hash) const { small_.prefetch_for(cell_of(hash, small_plane_bits)); }
     void merge(const Cells& cells);
     void merge(const Tally& other);
     Cells result() const;
@@ -103,7 +106,7 @@ void Tally::scatter(const uint64_t* hashes, size_t count, auto tally_of) {
             Tally* tally = tally_of(i);
             if (!tally) continue;
             if (!tally->matrix_) {
-                tally->small_.prefetch_for(cell_of(hashes[i], small_plane_bits));
+                tally->prefetch_for(hashes[i]);
             } else if (uint64_t* word = tally->matrix_->word_for(hashes[i])) {
                 prefetch(word);
                 *bit++ = {word, Matrix::bit_for(hashes[i])};

@@ -35,9 +35,11 @@ struct CommonGaps {
 };
 
 // for_each_listed(plane, is_of_unset, visit) must visit the plane's listed positions in order.
-std::string write_planes(const PlaneCounts& counts, unsigned plane_bits, auto for_each_listed) {
+// The planes from `end` on are known to be empty.
+std::string write_planes(const PlaneCounts& counts, unsigned plane_bits, auto for_each_listed,
+                         unsigned end = plane_count) {
     const uint64_t size = uint64_t{1} << plane_bits;
-    unsigned first = 0, end = plane_count;
+    unsigned first = 0;
     while (end > 0 && counts[end - 1] == 0) --end;
     while (first < end && counts[first] == size) ++first;
 
@@ -86,9 +88,13 @@ std::string write_small(const SmallSet& small) {
     });
     std::sort(cells.begin(), cells.end());
     const uint64_t* next = cells.data();
-    return write_planes(counts, small_plane_bits, [&](unsigned plane, bool, auto visit) {
-        for (uint32_t i = 0; i < counts[plane]; ++i) visit(*next++ & low_bits(small_plane_bits));
-    });
+    return write_planes(
+        counts, small_plane_bits,
+        [&](unsigned plane, bool, auto visit) {
+            for (uint32_t i = 0; i < counts[plane]; ++i)
+                visit(*next++ & low_bits(small_plane_bits));
+        },
+        cells.empty() ? 0 : static_cast<unsigned>(cells.back() >> small_plane_bits) + 1);
 }
 
 std::string write_dense(const Cells& cells) {

@@ -72,15 +72,12 @@ void Matrix::insert_block(const uint64_t* hashes, size_t count) {
         uint64_t above[block_size];
         const size_t size = floor ? keep_above(path, hashes, count, floor, above) : count;
         const uint64_t* kept = floor ? above : hashes;
-        const unsigned word_bits = plane_bits_ - 6;
-        const uint64_t word_mask = plane_words() - 1;
+        const unsigned plane_bits = plane_bits_;
         uint64_t* words = words_.data();
         for (const uint64_t* end = kept + size; kept < end; ++kept) {
             const uint64_t hash = *kept;
-            const int64_t plane = sure_planes[std::rotl(hash, 12) & 0x3FFF];
-            if (plane >= 0) [[likely]] {
-                words[plane << word_bits | (hash >> 8 & word_mask)] |= uint64_t{1}
-                                                                       << (hash >> 2 & 63);
+            if (const int64_t word = word_of(hash, plane_bits); word >= 0) [[likely]] {
+                words[word] |= bit_for(hash);
             } else if (hash != missing_hash) {
                 set(plane_of(hash, level_of(hash)), hash >> 2);
                 words = words_.data();

@@ -42,12 +42,15 @@ public:
                                                                         << (position & 63);
     }
 
-    // Where a hash's bit lies; or null for the few that only `insert` can place.
-    uint64_t* word_for(uint64_t hash) {
+    // The word in which a hash's bit lies; negative for the few that only `insert` can place.
+    static int64_t word_of(uint64_t hash, unsigned plane_bits) {
         const int64_t plane = sure_planes[std::rotl(hash, 12) & 0x3FFF];
-        if (plane < 0) [[unlikely]]
-            return nullptr;
-        return &words_[plane << (plane_bits_ - 6) | (hash >> 8 & (plane_words() - 1))];
+        const uint64_t mask = (uint64_t{1} << (plane_bits - 6)) - 1;
+        return plane << (plane_bits - 6) | static_cast<int64_t>(hash >> 8 & mask);
+    }
+    uint64_t* word_for(uint64_t hash) {
+        const int64_t word = word_of(hash, plane_bits_);
+        return word < 0 ? nullptr : &words_[word];
     }
     static uint64_t bit_for(uint64_t hash) { return uint64_t{1} << (hash >> 2 & 63); }
 

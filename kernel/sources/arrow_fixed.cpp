@@ -15,18 +15,20 @@ struct Buffer {
     const Hasher& hasher;
 
     template <class Read>
-    ColumnPtr reading(size_t width, Read read) const {
+    ColumnPtr reading(size_t width, Read read, int64_t per_second = 0) const {
         return std::make_shared<FlatColumn<Read>>(data + offset * width, width, size, validity,
-                                                  hasher, read);
+                                                  hasher, read, per_second);
     }
 
     // rule(element, out) for elements of type T.
     template <class T>
-    ColumnPtr of(auto rule) const {
-        return reading(sizeof(T),
-                       [first = data + offset * sizeof(T), rule](size_t row, const auto& out) {
-                           return rule(load<T>(first, row), out);
-                       });
+    ColumnPtr of(auto rule, int64_t per_second = 0) const {
+        return reading(
+            sizeof(T),
+            [first = data + offset * sizeof(T), rule](size_t row, const auto& out) {
+                return rule(load<T>(first, row), out);
+            },
+            per_second);
     }
 
     // rule(address, out) for elements of `width` bytes.
@@ -45,9 +47,11 @@ struct Buffer {
 
     template <class T, int64_t per_second>
     ColumnPtr of_ticks(Kind kind) const {
-        return of<T>([kind](int64_t ticks, const auto& out) {
-            return value::temporal<per_second>(kind, 0, ticks, out);
-        });
+        return of<T>(
+            [kind](int64_t ticks, const auto& out) {
+                return value::temporal<per_second>(kind, 0, ticks, out);
+            },
+            kind == Kind::timestamp ? per_second : 0);
     }
 };
 

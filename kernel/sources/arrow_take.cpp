@@ -47,15 +47,14 @@ public:
     void hash(size_t start, size_t count, uint64_t* hashes) const override {
         const uint64_t* known = hashes_.data();
         const size_t known_size = hashes_.size();
+        const char* indices = indices_ + start * sizeof(Index);
         for (size_t i = 0; i < count; ++i) {
-            const auto index = static_cast<size_t>(load<Index>(indices_, start + i));
-            if (start + i + 32 < size_)
-                if (const auto later = static_cast<size_t>(load<Index>(indices_, start + i + 32));
-                    later < known_size)
-                    prefetch(known + later);
-            hashes[i] = index < known_size         ? known[index]
-                        : validity_.has(start + i) ? source_->hash_at(checked_index(start + i))
-                                                   : missing_hash;
+            const auto index = static_cast<size_t>(load<Index>(indices, i));
+            if (index < known_size) [[likely]]
+                hashes[i] = known[index];
+            else
+                hashes[i] = validity_.has(start + i) ? source_->hash_at(checked_index(start + i))
+                                                     : missing_hash;
         }
         validity_.blank(start, count, hashes);
     }

@@ -35,6 +35,16 @@ public:
         source_->view(start_ + start, count, target, at);
     }
 
+    bool tag(size_t start, size_t count, uint64_t* tags) const override {
+        return source_->tag(start_ + start, count, tags);
+    }
+
+    std::optional<Ticks> ticks() const override {
+        std::optional<Ticks> ticks = source_->ticks();
+        if (ticks) ticks->data += start_ * sizeof(int64_t), ticks->validity.offset += start_;
+        return ticks;
+    }
+
 private:
     ColumnPtr source_;
     size_t start_;

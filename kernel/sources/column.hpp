@@ -57,6 +57,28 @@ struct Values {
     std::forward_list<std::string> long_bytes;
 };
 
+// Arrow's bitmap of the values that are present. Without one, all are.
+struct Validity {
+    const uint8_t* bits = nullptr;
+    size_t offset = 0;
+
+    bool has(size_t row) const {
+        return !bits || bits[(offset + row) >> 3] >> ((offset + row) & 7) & 1;
+    }
+
+    void blank(size_t start, size_t count, uint64_t* hashes) const {
+        if (!bits) return;
+        for (size_t i = 0; i < count; ++i) hashes[i] &= 0 - uint64_t{has(start + i)};
+    }
+};
+
+// 64-bit counts since 1970.
+struct Ticks {
+    const char* data;
+    int64_t per_second;
+    Validity validity;
+};
+
 // A column does not change once built, so any number of threads may read it.
 class Column {
 public:
@@ -69,6 +91,11 @@ public:
     virtual void encode(size_t row, std::string& target) const;
     // Fills the target's items from `at` on.
     virtual void view(size_t start, size_t count, Values& target, size_t at) const;
+    // Gives each of these values a well-mixed number that no other value of any column has, if
+    // they are all short text. That is quicker than hashing them.
+    virtual bool tag(size_t, size_t, uint64_t*) const { return false; }
+    // The timestamps as they lie, if that is what the column holds.
+    virtual std::optional<Ticks> ticks() const { return std::nullopt; }
 
     uint64_t hash_at(size_t row) const {
         uint64_t result;
@@ -99,21 +126,6 @@ public:
 
 protected:
     size_t size_;
-};
-
-// Arrow's bitmap of the values that are present. Without one, all are.
-struct Validity {
-    const uint8_t* bits = nullptr;
-    size_t offset = 0;
-
-    bool has(size_t row) const {
-        return !bits || bits[(offset + row) >> 3] >> ((offset + row) & 7) & 1;
-    }
-
-    void blank(size_t start, size_t count, uint64_t* hashes) const {
-        if (!bits) return;
-        for (size_t i = 0; i < count; ++i) hashes[i] &= 0 - uint64_t{has(start + i)};
-    }
 };
 
 // Values as an Encoder wrote them: the form in which keys are kept.

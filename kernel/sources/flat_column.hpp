@@ -11,13 +11,14 @@ template <class Read>
 class FlatColumn final : public Column {
 public:
     FlatColumn(const char* first, size_t width, size_t size, Validity validity,
-               const Hasher& hasher, Read read)
+               const Hasher& hasher, Read read, int64_t per_second = 0)
         : Column(size),
           first_(first),
           width_(width),
           validity_(validity),
           hasher_(hasher),
-          read_(read) {}
+          read_(read),
+          per_second_(per_second) {}
 
     void hash(size_t start, size_t count, uint64_t* hashes) const override {
         // Copies, so that the compiler knows that the stores below cannot change them.
@@ -48,12 +49,17 @@ public:
         }
     }
 
+    std::optional<Ticks> ticks() const override {
+        return per_second_ ? std::optional(Ticks{first_, per_second_, validity_}) : std::nullopt;
+    }
+
 private:
     const char* first_;
     size_t width_;
     Validity validity_;
     Hasher hasher_;
     Read read_;
+    int64_t per_second_;  // Only of timestamps.
 };
 
 }  // namespace gumbel

@@ -5,14 +5,11 @@
 #include <unordered_map>
 #include <utility>
 
-#include "sources/json_tokens.hpp"
-#include "values/values.hpp"
+#include "sources/json_values.hpp"
 
 namespace gumbel {
 namespace {
 
-// Well within Python's limit, which is then the one that counts.
-constexpr int most_depth = 64;
 constexpr size_t most_nodes = 8192, most_cells = 1 << 19;
 
 struct Slot {
@@ -20,6 +17,11 @@ struct Slot {
     std::vector<Value> values;  // Those of the last rows are left out while they are missing.
     unsigned earlier_types = 0;
     size_t last_record = 0;
+
+    void enter(size_t record) {
+        last_record = record;
+        earlier_types = field.types;
+    }
 };
 
 // A key at one place in the records. Records mostly repeat their keys in order, so each node
@@ -34,99 +36,12 @@ struct Node {
     std::unordered_map<std::string_view, Node*> children;
 };
 
-// Reads one value. An array or an object becomes the hash of a row.
-class ValueReader {
-public:
-    ValueReader(JsonTokens& in, Arena& arena, const Hasher& hasher)
-        : in_(in), arena_(arena), hasher_(hasher) {}
-
-    // With no `target`, the value is only checked.
-    bool read(auto path, Value* target, unsigned& type, int depth) {
-        const char first = in_.peek();
-        std::string_view text;
-        if (first == '"') {
-            ++in_.at;
-            type = JsonField::text;
-            if (!in_.string(path, text, target ? &arena_ : nullptr)) return false;
-        } else if (first == '-' || is_digit(first)) {
-            bool is_whole;
-            if (!in_.number(text, is_whole)) return false;
-            type = is_whole ? JsonField::integer : JsonField::real;
-            if (target && !is_whole) return read_real(text, *target);
-            if (text == "-0") text = "0";
-        } else {
-            return read_other(target, type, depth);
-        }
-        // By the value rules, an integer is the same as its digits.
-        if (target) *target = {text.data(), text.size(), Kind::text};
-        return true;
-    }
-
-private:
-    GUMBEL_NOINLINE bool read_real(std::string_view text, Value& target) {
-        const std::optional<double> number = JsonTokens::as_double(text);
-        if (number)
-            value::real(*number, [&](Kind kind, const void* bytes, size_t size) {
-                target = arena_.keep(kind, bytes, size);
-                return uint64_t{0};
-            });
-        return number.has_value();
-    }
-
-    GUMBEL_NOINLINE bool read_other(Value* target, unsigned& type, int depth) {
-        type = 0;
-        if (in_.skip("null")) return true;
-        if (const bool is_true = in_.skip("true"); is_true || in_.skip("false")) {
-            type = JsonField::boolean;
-            if (target) *target = {is_true ? "1" : "0", 1, Kind::text};
-            return true;
-        }
-        type = JsonField::nested;
-        const bool is_object = in_.skip('{');
-        if (depth > most_depth || (!is_object && !in_.skip('['))) return false;
-        uint64_t row = hasher_.empty_row();
-        std::vector<std::pair<std::string_view, uint64_t>> members;
-        in_.skip_spaces();
-        for (bool is_first = true; !in_.skip(is_object ? '}' : ']'); is_first = false) {
-            std::string_view key;
-            Value item;
-            unsigned item_type;
-            if (!is_first && !in_.skip(',')) return false;
-            in_.skip_spaces();
-            if (is_object) {
-                if (!in_.skip('"') || !in_.string(Portable{}, key, target ? &arena_ : nullptr))
-                    return false;
-                in_.skip_spaces();
-                if (!in_.skip(':')) return false;
-                in_.skip_spaces();
-            }
-            if (!read(Portable{}, target ? &item : nullptr, item_type, depth + 1)) return false;
-            if (target && is_object) members.emplace_back(key, hash_of(item));
-            if (target && !is_object) row = hasher_.extend_row(row, hash_of(item));
-            in_.skip_spaces();
-        }
-        // An object counts as its (key, value) pairs, sorted.
-        std::sort(members.begin(), members.end());
-        for (size_t i = 0; i < members.size(); ++i) {
-            const auto [key, hash] = members[i];
-            if (i > 0 && key == members[i - 1].first) return false;
-            const uint64_t named = hasher_.extend_row(hasher_.empty_row(),
-                                                      value::text(key.data(), key.size(), hasher_));
-            row = hasher_.extend_row(row, hasher_.extend_row(named, hash));
-        }
-        if (target) *target = arena_.keep(Kind::row, &row, sizeof row);
-        return true;
-    }
-
-    uint64_t hash_of(Value item) const {
-        if (item.kind == Kind::row) return load<uint64_t>(item.data);
-        return item.kind == Kind::text ? value::text(item.data, item.size, hasher_)
-                                       : hasher_(item.kind, item.data, item.size);
-    }
-
-    JsonTokens& in_;
-    Arena& arena_;
-    const Hasher& hasher_;
+// One value of a record, and the keys and marks that lead to it from the value before.
+struct Step {
+    std::string_view lead;
+    Slot* slot;
+    bool may_open;  // Whether an object here would have wanted fields.
+    int depth;
 };
 
 class Scanner {
@@ -140,7 +55,7 @@ public:
     }
 
     JsonScan scan(size_t start) {
-        result_.end = start;
+        result_.end = start_ = start;
         in_.at += start;
         while (rows_ + result_.odd.size() < request_.most_rows &&
                rows_ * slots_.size() < most_cells &&
@@ -202,10 +117,75 @@ private:
         if (request_.is_all_odd) return false;
         is_row_ = in_.peek() != 'n';
         if (!is_row_) return in_.skip("null");
-        if (in_.skip('{')) return read_object(root_, 1);
+        if (has_steps_ && pause_-- == 0) {
+            const size_t start = position();
+            const bool is_alike = dispatch([this](auto path) { return read_as_last(path); });
+            // Where the keys keep changing, few records are tried.
+            pause_ = is_alike || was_alike_ ? 0 : 8;
+            if ((was_alike_ = is_alike)) return true;
+            in_.at = text_.data() + start;
+            for (const Step& step : steps_)
+                if (step.slot) leave(*step.slot);
+        }
+        steps_.clear();
+        lead_start_ = in_.at;
+        has_steps_ = in_.skip('{');
+        if (has_steps_) {
+            const bool is_read = read_object(root_, 1);
+            has_steps_ &= is_read;
+            ending_ = {lead_start_, static_cast<size_t>(in_.at - lead_start_)};
+            return is_read;
+        }
         // A record that is not an object is the field "value".
         Node* node = child_of(root_, "\"value\"", "value");
         return node && read_field(Portable{}, *node, 1);
+    }
+
+    // Most records differ from the last in their values alone, and so their keys need no reading.
+    bool read_as_last(auto path) {
+        prefetch_after(in_.at);
+        prefetch_after(in_.at + 64);
+        for (const Step& step : steps_) {
+            if (!repeats(path, step.lead, in_.at, in_.end)) return false;
+            in_.at += step.lead.size();
+            if (step.may_open && in_.peek() == '{') return false;
+            if (step.slot) step.slot->enter(record_);
+            if (!read_value(path, step.slot, step.depth)) return false;
+        }
+        if (!repeats(path, ending_, in_.at, in_.end)) return false;
+        in_.at += ending_.size();
+        return true;
+    }
+
+    // With no `slot`, the value is only checked.
+    bool read_value(auto path, Slot* slot, int depth) {
+        unsigned type = 0;
+        if (!slot) return values_.read(path, nullptr, type, depth);
+        const bool is_read = values_.read(path, &next_value(*slot), type, depth);
+        slot->field.types |= type;
+        return is_read;
+    }
+
+    Value& next_value(Slot& slot) {
+        if (slot.values.size() < rows_) [[unlikely]]
+            slot.values.resize(rows_);
+        if (slot.values.size() == slot.values.capacity()) [[unlikely]]
+            slot.values.reserve(likely_rows());
+        return slot.values.emplace_back();
+    }
+
+    // A few more than the text holds, if its rows go on as they began.
+    GUMBEL_NOINLINE size_t likely_rows() const {
+        const size_t guess = (rows_ + 1) * (text_.size() - start_) / (position() - start_ + 1);
+        return std::max(rows_ * 3 / 2 + 1, std::min(guess * 9 / 8, most_cells / slots_.size() + 1));
+    }
+
+    bool read_step(auto path, const Node& node, int depth) {
+        const std::string_view lead(lead_start_, in_.at - lead_start_);
+        steps_.push_back({lead, node.slot, node.has_wanted_fields, depth});
+        const bool is_read = read_value(path, node.slot, depth);
+        lead_start_ = in_.at;
+        return is_read;
     }
 
     GUMBEL_NOINLINE bool read_object(Node& parent, int depth) {
@@ -234,25 +214,24 @@ private:
     bool read_field(auto path, Node& node, int depth) {
         Slot* slot = node.slot;
         const bool opens = node.has_wanted_fields && in_.peek() == '{';
-        unsigned type = 0;
-        if (!slot && !node.has_wanted_fields) return values_.read(path, nullptr, type, depth);
+        if (!slot && !node.has_wanted_fields) return read_step(path, node, depth);
         // Of a repeated key the last counts, and of two spellings of a path the plainer.
         if (std::exchange(node.last_record, record_) == record_) return false;
         const char* start = in_.at;
         if (slot) {
-            if (std::exchange(slot->last_record, record_) == record_) return false;
-            slot->earlier_types = slot->field.types;
+            if (slot->last_record == record_) return false;
+            slot->enter(record_);
             if (opens && request_.finds_all) {
                 if (!slot->field.is_branch) new_branches_.emplace_back(slot, record_);
                 slot->field.is_branch = true;
             } else {
                 if (!slot->field.first_at) slot->field.first_at = position();
-                if (slot->values.size() < rows_) slot->values.resize(rows_);
-                if (!values_.read(path, &slot->values.emplace_back(), type, depth)) return false;
-                slot->field.types |= type;
+                if (!read_step(path, node, depth)) return false;
+                // An object that is wanted along with its fields is read twice.
+                if (opens) has_steps_ = false, lead_start_ = start;
             }
         }
-        if (!opens) return slot || values_.read(path, nullptr, type, depth);
+        if (!opens) return slot || read_step(path, node, depth);
         in_.at = start + 1;
         return read_object(node, depth + 1);
     }
@@ -293,16 +272,23 @@ private:
     Slot* add_slot(const std::string& path) {
         Slot& slot = slots_.emplace_back();
         slot.field.path = path;
-        slot.values.reserve(rows_ + 1024);
+        slot.values.reserve(rows_ + 256);
         return by_path_[path] = &slot;
+    }
+
+    // Takes back what this record has put in a slot.
+    void leave(Slot& slot) const {
+        if (slot.last_record != record_) return;
+        slot.last_record = 0;
+        slot.values.resize(std::min(slot.values.size(), rows_));
+        slot.field.types = slot.earlier_types;
     }
 
     // Forgets what the odd record that began at `start` has shown so far.
     GUMBEL_NOINLINE void undo(size_t start) {
+        has_steps_ = false;
         for (Slot& slot : slots_) {
-            if (slot.last_record != record_) continue;
-            slot.values.resize(std::min(slot.values.size(), rows_));
-            slot.field.types = slot.earlier_types;
+            leave(slot);
             if (slot.field.first_at >= start) slot.field.first_at.reset();
         }
         for (const auto& [slot, record] : std::exchange(new_branches_, {}))
@@ -320,7 +306,13 @@ private:
     std::deque<Slot> slots_;
     std::unordered_map<std::string, Slot*> by_path_;
     std::vector<std::pair<Slot*, size_t>> new_branches_;
-    size_t record_ = 0, rows_ = 0;
+    // The layout of the last record that was read key by key.
+    std::vector<Step> steps_;
+    std::string_view ending_;
+    const char* lead_start_ = nullptr;
+    bool has_steps_ = false, was_alike_ = true;
+    size_t pause_ = 0;
+    size_t start_ = 0, record_ = 0, rows_ = 0;
     bool is_row_ = false;
     JsonScan result_;
 };

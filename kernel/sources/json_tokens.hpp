@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "sources/held.hpp"
+#include "values/digits.hpp"
 #include "values/numbers.hpp"
 
 namespace gumbel {
@@ -24,6 +25,22 @@ GUMBEL_AVX2 inline const char* string_stop(Avx2, const char* at, const char* end
         if (const unsigned mask = _mm256_movemask_epi8(stops)) return at + std::countr_zero(mask);
     }
     return string_stop(Portable{}, at, end);
+}
+#endif
+
+// Whether the text from `at` on begins with `earlier`, which lies before it in the same text.
+inline bool repeats(Portable, std::string_view earlier, const char* at, const char* end) {
+    return std::string_view(at, end - at).starts_with(earlier);
+}
+
+#ifdef GUMBEL_AVX2
+GUMBEL_AVX2 inline bool repeats(Avx2, std::string_view earlier, const char* at, const char* end) {
+    if (earlier.size() >= 32 || end - at < 32) [[unlikely]]
+        return repeats(Portable{}, earlier, at, end);
+    const unsigned same = _mm256_movemask_epi8(
+        _mm256_cmpeq_epi8(_mm256_loadu_si256(reinterpret_cast<const __m256i*>(at)),
+                          _mm256_loadu_si256(reinterpret_cast<const __m256i*>(earlier.data()))));
+    return static_cast<size_t>(std::countr_one(same)) >= earlier.size();
 }
 #endif
 
@@ -76,6 +93,25 @@ struct JsonTokens {
         return text.size() <= 100;
     }
 
+    // Up to 15 digits and their power of ten are exact as doubles, so one division rounds right.
+    static bool short_decimal(std::string_view text, double& value) {
+        static constexpr double powers[] = {1,   1e1, 1e2,  1e3,  1e4,  1e5,  1e6, 1e7,
+                                            1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14};
+        if (text.size() > 15) return false;
+        const bool is_negative = text[0] == '-';
+        int64_t number = 0;
+        size_t point = 0;
+        for (size_t i = is_negative; i < text.size(); ++i) {
+            if (text[i] > '9') return false;
+            const bool is_point = text[i] == '.';
+            number += (number * 9 + text[i] - '0') & (int64_t{is_point} - 1);
+            point += is_point * (text.size() - 1 - i);
+        }
+        const double size = static_cast<double>(number) / powers[point];
+        value = is_negative ? -size : size;
+        return true;
+    }
+
     // Nothing for a number that no program could have written from a double, which stays exact.
     static std::optional<double> as_double(std::string_view text) {
         const Numeral numeral = *Numeral::of(text);
@@ -98,9 +134,16 @@ struct JsonTokens {
 
 private:
     size_t digits() {
-        const char* start = at;
-        while (is_digit(peek())) ++at;
-        return at - start;
+        const char *const start = at, *next = at;
+        for (size_t found = 8; found == 8; next += found) {
+            if (end - next < 8) [[unlikely]] {
+                while (next < end && is_digit(*next)) ++next;
+                break;
+            }
+            found = leading_digits(load<uint64_t>(next) ^ eight_zeros);
+        }
+        at = next;
+        return next - start;
     }
 
     static bool hex_at(const char* text, const char* end, uint32_t& code) {

@@ -22,6 +22,21 @@ uint64_t word_at(std::string_view bytes, size_t at) {
     return word;
 }
 
+void unpack(std::string_view bytes, size_t width, size_t count, uint32_t* numbers) {
+    dispatch([=](auto) {
+        const uint64_t mask = (uint64_t{1} << width) - 1;
+        size_t i = 0;
+        // Eight numbers take `width` whole bytes.
+        for (size_t at = 0; i + 8 <= count && at + width + 8 <= bytes.size(); i += 8, at += width)
+            for (size_t j = 0; j < 8; ++j)
+                numbers[i + j] = static_cast<uint32_t>(
+                    load<uint64_t>(bytes.data() + at + j * width / 8) >> j * width % 8 & mask);
+        for (; i < count; ++i)
+            numbers[i] =
+                static_cast<uint32_t>(word_at(bytes, i * width / 8) >> i * width % 8 & mask);
+    });
+}
+
 // Parquet's hybrid code: runs of one repeated number, and runs of bit-packed ones.
 std::vector<uint32_t> read_runs(std::string_view bytes, size_t width, size_t count) {
     expect(width <= 32);
@@ -40,8 +55,7 @@ std::vector<uint32_t> read_runs(std::string_view bytes, size_t width, size_t cou
         expect(size > 0 && used <= bytes.size());
         uint32_t* run = numbers.data() + done;
         if (is_packed) {
-            for (size_t i = 0, bit = 0; i < size; ++i, bit += width)
-                run[i] = static_cast<uint32_t>(word_at(bytes, bit / 8) >> bit % 8 & mask);
+            unpack(bytes, width, size, run);
         } else {
             std::fill_n(run, size, static_cast<uint32_t>(word_at(bytes, 0) & mask));
         }
@@ -99,8 +113,11 @@ ColumnPtr page_column(std::string_view levels, std::string_view values, size_t r
     } else if (count > 0) {
         expect(!values.empty());
         page->places = read_runs(values.substr(1), static_cast<uint8_t>(values[0]), count);
-        uint32_t largest = 0;
-        for (const uint32_t index : page->places) largest = std::max(largest, index);
+        const uint32_t largest = dispatch([&](auto) {
+            uint32_t found = 0;
+            for (const uint32_t index : page->places) found = std::max(found, index);
+            return found;
+        });
         expect(largest < dictionary->size());
     }
     Validity validity;

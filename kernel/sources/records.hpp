@@ -126,6 +126,8 @@ public:
     // Where the next record starts.
     size_t position() const { return position_; }
 
+    void seek(size_t start) { marks_.seek(position_ = start); }
+
     // The line feeds within quotes in the last record.
     size_t quoted_feeds() const { return quoted_feeds_; }
 

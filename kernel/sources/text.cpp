@@ -1,6 +1,7 @@
 #include "sources/text.hpp"
 
 #include "sources/fields.hpp"
+#include "sources/plain_rows.hpp"
 #include "sources/text_column.hpp"
 
 namespace gumbel {
@@ -73,13 +74,44 @@ GUMBEL_NOINLINE bool is_header(const Span* row, const std::vector<std::string>& 
     return true;
 }
 
+// Takes rows from `start` on while they are plain, and gives the place of the first that is not.
+size_t take_plain(auto& rows, size_t start, const Layout& layout, Fields& fields) {
+    const size_t last = layout.width - 1, capacity = fields.capacity;
+    const std::string_view tail =
+        layout.header.size() == layout.width ? layout.header.back() : std::string_view();
+    size_t count = fields.rows;
+    for (size_t next; count < capacity && (next = rows.read(start)); start = next, ++count) {
+        // It may be the header again.
+        if (const std::string_view own = rows.field(last);
+            !tail.empty() &&
+            ((own.size() == tail.size()) & (*(own.data() + own.size() - 1) == tail.back())))
+            break;
+        Span* span = &fields.spans[count];
+        for (const size_t index : layout.wanted) {
+            *span = {rows.field(index).data(), rows.field(index).size()};
+            span += capacity;
+        }
+    }
+    fields.rows = count;
+    return start;
+}
+
 void split_fields(std::string_view text, const Dialect& dialect, const Layout& layout,
                   Fields& fields, Split& result) {
     std::vector<Span> row(layout.width);
     const size_t tail = layout.header.size() == layout.width ? layout.header.back().size() : 0;
     dispatch([&, row = row.data(), width = layout.width](auto path) {
         Records records(path, text, result.end, dialect, true);
+        PlainRows plain(path, text, dialect, width);
+        // Where rows are seldom plain, as in a file that quotes its text, few are tried.
+        size_t pause = dialect.bare_escapes ? SIZE_MAX : 0;
         while (fields.rows < fields.capacity) {
+            if (pause-- == 0) {
+                const size_t before = fields.rows;
+                records.seek(take_plain(plain, records.position(), layout, fields));
+                pause = fields.rows - before < 2 ? 16 : 0;
+                if (fields.rows == fields.capacity) break;
+            }
             const size_t start = records.position();
             size_t count = 0, filled = 0, last_extra = 0;
             const auto flaw =
@@ -169,6 +201,7 @@ Survey survey(std::string_view text) {
         size_t lines = 0, at = 0;
         uint64_t all_bits = 0, after_return = 0;
         const auto take = [&](const char* bytes) {
+            prefetch_after(bytes);
             const uint64_t feeds = match(path, bytes, {'\n', '\n', '\n', '\n'});
             const uint64_t returns = match(path, bytes, {'\r', '\r', '\r', '\r'});
             lines += std::popcount(returns | (feeds & ~(returns << 1 | after_return)));
@@ -195,18 +228,25 @@ std::vector<size_t> gaps(std::string_view text, char delimiter, size_t most) {
             found.push_back(start);
     };
     note(0);
-    dispatch([&](auto path) {
+    dispatch([&, text, delimiter](auto path) {
         uint64_t after_feed = 0;
-        for (size_t at = 0; at < text.size() && found.size() <= most; at += 64) {
-            char padded[64] = {};
-            const char* bytes = text.data() + at;
-            if (text.size() - at < 64) text.copy(padded, 64, at), bytes = padded;
+        const auto take = [&](const char* bytes, size_t at) {
+            prefetch_after(bytes);
             const uint64_t feeds = match(path, bytes, {'\n', '\n', '\n', '\n'});
             uint64_t starts =
                 (feeds << 1 | after_feed) & match(path, bytes, {'\n', '\r', delimiter, delimiter});
             after_feed = feeds >> 63;
+            if (!starts) [[likely]]
+                return true;
             for (; starts; starts &= starts - 1) note(at + std::countr_zero(starts));
-        }
+            return found.size() <= most;
+        };
+        size_t at = 0;
+        for (; at + 64 <= text.size(); at += 64)
+            if (!take(text.data() + at, at)) return;
+        char padded[64] = {};
+        text.copy(padded, 64, at);
+        if (at < text.size()) take(padded, at);
     });
     return found;
 }

@@ -65,7 +65,31 @@ public:
         }
     }
 
+    bool tag(size_t start, size_t count, uint64_t* tags) const override {
+        const bool are_short = dispatch([=, locate = locate_](auto) {
+            for (size_t i = 0; i < count; ++i) {
+                const Text text = locate(start + i);
+                if (text.size > 7) return false;
+                tags[i] = text.data ? tag_of(text) : 0;
+            }
+            return true;
+        });
+        if (are_short) validity_.blank(start, count, tags);
+        return are_short;
+    }
+
 private:
+    // The bytes, above their number plus one. The mixing can be undone, so tags never collide.
+    static uint64_t tag_of(Text text) {
+        uint64_t word = 0;
+        if (text.is_padded) [[likely]]
+            word = load<uint64_t>(text.data + text.size - 8) >> 8 >> (56 - 8 * text.size);
+        else
+            std::memcpy(&word, text.data, text.size);
+        const uint64_t product = (word << 8 | (text.size + 1)) * 0x9E3779B97F4A7C15;
+        return std::rotl(product, 16);
+    }
+
     static uint64_t apply_rule(Text text, const auto& out) {
         return text.data ? value::text(text.data, text.size, out) : value::missing(out);
     }

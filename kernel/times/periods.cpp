@@ -61,6 +61,17 @@ private:
     Memo<Zone::Day> days_;
 };
 
+// Seconds that all belong to one period.
+struct Stretch {
+    int64_t start = 0;
+    uint64_t length = 0;
+    uint32_t place = 0;
+
+    bool holds(int64_t seconds) const {
+        return static_cast<uint64_t>(seconds) - static_cast<uint64_t>(start) < length;
+    }
+};
+
 int64_t first_day(int64_t days, std::string_view period) {
     if (period == "day") return days;
     // Weeks start on Monday, and day 0 was a Thursday.
@@ -104,7 +115,13 @@ ColumnPtr period_column(const Times& times, std::string_view period, const Zone*
     Offsets offsets(zone);
     Memo<uint32_t> known;
     uint32_t* place = places->data();
+    // Times come nearly sorted, so most fall within the same stretch as the one before.
+    Stretch same;
     for (const Moment& moment : times.moments) {
+        if (moment.sort == Moment::instant && same.holds(moment.seconds)) {
+            *place++ = same.place;
+            continue;
+        }
         const int64_t seconds = bounded(moment.seconds);
         const bool is_date = moment.sort == Moment::date;
         if (moment.sort < Moment::date) {
@@ -127,6 +144,7 @@ ColumnPtr period_column(const Times& times, std::string_view period, const Zone*
                 return append(
                     [=](const Encoder& out) { value::date(first_day(days, period), out); });
             });
+            if (!zone) same = {days * seconds_per_day, seconds_per_day, place[-1]};
         }
     }
     const auto* indices = reinterpret_cast<const char*>(places->data());

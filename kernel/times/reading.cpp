@@ -201,12 +201,32 @@ private:
     std::unordered_map<std::string, Moment> asked_;
 };
 
+template <int64_t per_second>
+void read_ticks(const Ticks ticks, std::vector<Moment>& moments) {
+    size_t row = 0;
+    for (Moment& moment : moments) {
+        const auto count = load<int64_t>(ticks.data, row);
+        moment.seconds = floor_div(count, per_second);
+        moment.nanoseconds =
+            static_cast<int32_t>(floor_mod(count, per_second) * (billion / per_second));
+        moment.sort = ticks.validity.has(row++) ? Moment::instant : Moment::missing;
+    }
+}
+
 }  // namespace
 
 Times read_times(const Column& source, unsigned readings, const TimeFormat& format) {
     Times times;
     times.moments.resize(source.size());
     times.readings = readings;
+    if (const std::optional<Ticks> ticks = source.ticks()) {
+        const auto read = ticks->per_second == 1           ? read_ticks<1>
+                          : ticks->per_second == 1000      ? read_ticks<1000>
+                          : ticks->per_second == 1'000'000 ? read_ticks<1'000'000>
+                                                           : read_ticks<billion>;
+        read(*ticks, times.moments);
+        return times;
+    }
     // If a value rules out a reading, those before it may have been read by that one.
     do {
         readings = times.readings;

@@ -12,6 +12,10 @@ inline bool all_digits(uint64_t word) {
     return ((word | (word + 0x0606060606060606)) & 0xF0F0F0F0F0F0F0F0) == 0;
 }
 
+inline size_t leading_digits(uint64_t word) {
+    return std::countr_zero((word | (word + 0x0606060606060606)) & 0xF0F0F0F0F0F0F0F0) / 8;
+}
+
 // Joins neighbours three times over: digits to pairs, pairs to fours, fours to the whole.
 inline uint64_t eight_digits(uint64_t word) {
     word = ((word * (10 * 0x100 + 1)) >> 8) & 0x00FF00FF00FF00FF;

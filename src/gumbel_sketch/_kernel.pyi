@@ -283,3 +283,5 @@ def scan_json(
     /,
 ) -> tuple[list[tuple[bytes, Column, int, int | None, bool]], list[tuple[int, int]], int, int]:
     """The fields, the odd records, the number of rows and the end: see kernel/sources/json.hpp."""
+
+def keep_freed_memory() -> None: ...

@@ -72,6 +72,8 @@ std::vector<uint64_t> scan(std::string_view text, const Dialect& dialect) {
         start = step.end;
         for (size_t row = 0; row < step.columns[0]->size(); ++row)
             for (const ColumnPtr& column : step.columns) hashes.push_back(column->hash_at(row));
+        for (uint64_t row = 0, tag; row < step.columns[0]->size(); ++row)
+            step.columns[0]->tag(row, 1, &tag);
         cleaned_column(*step.columns[0], true, true, hasher,
                        [](auto text) { return std::string(text); });
     }
@@ -217,6 +219,12 @@ int main(int count, char** words) {
                                          " ",
                                          "\n",
                                          "12345678901234567890123456789012"}));
+        // Rows and records that repeat one layout take the quick paths.
+        fuzz_text(std::string{5, choices[1]} + some(60, {"a,7,b\n", "a,7,b\n", "a,,NA\r\n", ",",
+                                                         "\"", "\r", "18446744073709551615"}));
+        fuzz_json(choices[0] +
+                  some(24, {"{\"a\":7,\"b\":\"x\"}\n", "{\"a\":{\"b\":2.5}}\n",
+                            "{\"a\":{\"b\":[]}}\n", "{\"a\":", ",\"b\":", "null", "}", ","}));
         std::string page;
         for (size_t n = random() % 90; n > 0; --n)
             page += "\0\0\0\0\0\1\2\3\5\0377\377"[random() % 12];

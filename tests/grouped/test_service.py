@@ -5,6 +5,7 @@ import pickle
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -104,3 +105,29 @@ def test_threads_may_add_while_others_merge_and_delete():
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(work, range(0, 80_000, 20_000)))
     assert groups.rollup() == Sketch(range(-1, 80_000))
+
+
+short_keys = (
+    st.none()
+    | st.text("\0a7", max_size=3)
+    | st.sampled_from(["abcdefg", "abcdefh", "abcdefgh", "-7"])
+)
+
+
+@given(
+    st.lists(st.tuples(st.lists(short_keys, min_size=1), short_keys), max_size=6),
+    st.sampled_from([pa.string(), pa.large_string(), pa.string_view()]),
+)
+def test_columns_of_short_keys_reach_the_groups_that_single_keys_do(batches, kind):
+    groups, expected = GroupedSketch(256), GroupedSketch(256)
+    for number, (keys, removed) in enumerate(batches):
+        # The second time, the keys are all known.
+        for start in (1000 * number, 1000 * number + 500):
+            values = range(start, start + len(keys))
+            groups.update(pa.array(["x" * 16, *keys], kind)[1:], values)
+            for key, value in zip(keys, values, strict=True):
+                expected.add(key, value)
+        if removed in expected:
+            del groups[removed], expected[removed]
+    assert dict(groups.items()).keys() == {k if k is None else str(k) for k, _ in expected.items()}
+    assert all(groups[key] == sketch for key, sketch in expected.items())

@@ -1,6 +1,7 @@
 """The kernel's JSON scanner against Python's parser, which reads every record if told to."""
 
 import json
+import re
 
 import pytest
 from hypothesis import given, settings
@@ -79,6 +80,7 @@ values = st.recursive(
     ),
     max_leaves=6,
 )
+layouts = st.just("@") | objects(st.just("@"))
 damage = st.lists(
     st.tuples(
         st.integers(0, 400), st.sampled_from(["", '"', ",", "}", "0", ".", "\\", "\1", "\n", "e"])
@@ -116,6 +118,30 @@ def outcome(path, options):
 def test_the_scanner_reads_and_refuses_what_python_does(
     tmp_path_factory, records, damage, options, is_array, skips
 ):
+    expect_as_python(tmp_path_factory, records, damage, options, is_array, skips)
+
+
+@pytest.mark.filterwarnings("ignore::gumbel_sketch.SketchWarning")
+@settings(max_examples=300)
+@given(
+    st.data(),
+    st.lists(objects(layouts), min_size=1, max_size=2),
+    damage,
+    st.sampled_from(CALLS),
+    st.booleans(),
+    st.booleans(),
+)
+def test_so_it_does_where_records_share_their_keys(
+    tmp_path_factory, data, shapes, damage, options, is_array, skips
+):
+    records = [
+        re.sub("@", lambda _: data.draw(scalars | values), shape)
+        for shape in data.draw(st.lists(st.sampled_from(shapes), min_size=2, max_size=8))
+    ]
+    expect_as_python(tmp_path_factory, records, damage, options, is_array, skips)
+
+
+def expect_as_python(tmp_path_factory, records, damage, options, is_array, skips):
     text = "[" + ",\n".join(records) + "]" if is_array else "\n".join(['{"c": 1}', *records])
     for at, new in damage:
         text = text[: at % len(text)] + new + text[at % len(text) + 1 :]

@@ -24,6 +24,10 @@ WIDTH = 3
 START = "p,q,r\n" + "x,y,z\n" * 5
 pieces = st.sampled_from([",", ",", '"', '"', '""', "\n", "\r", "\r\n", "a", "7", "é", "x" * 61])
 fields = st.lists(pieces, max_size=4).map("".join)
+plain_fields = st.sampled_from(["", "a", "7", "é", "x" * 29, "x" * 61])
+plain_rows = st.builds(
+    "{},{},{}{}".format, plain_fields, plain_fields, plain_fields, st.sampled_from(["\n", "\r\n"])
+)
 block_sizes = st.integers(1, 9) | st.integers(60, 70)
 
 
@@ -63,6 +67,16 @@ def test_what_the_csv_module_writes_is_read_back(rows, quoting, block_size):
 @settings(max_examples=1000)
 @given(st.lists(pieces, max_size=30).map("".join), block_sizes)
 def test_any_text_is_read_or_refused_as_the_csv_module_does(content, block_size):
+    expect_as_csv_module(content, block_size)
+
+
+@settings(max_examples=400)
+@given(st.lists(plain_rows | plain_rows | pieces, min_size=4, max_size=40).map("".join))
+def test_so_is_text_whose_rows_are_mostly_plain(content):
+    expect_as_csv_module(content + "x,y,z\n" * 11, 2**20)
+
+
+def expect_as_csv_module(content, block_size):
     reader = csv.reader(io.StringIO(content, newline=""), strict=True)
     rows, line = [], 7
     try:
@@ -89,4 +103,4 @@ def test_lines_are_those_that_python_splits(content, block_size):
 def test_the_portable_path_passes_the_same_tests():
     words = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__]
     result = subprocess.run(words, env={**os.environ, "GUMBEL_PORTABLE": "1"}, capture_output=True)
-    assert b"3 passed, 1 skipped" in result.stdout
+    assert b"4 passed, 1 skipped" in result.stdout

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
-from gumbel_sketch import __version__
+from gumbel_sketch import __version__, _kernel
 from gumbel_sketch.cli.arguments import Parser
 from gumbel_sketch.cli.terminal import tell
 from gumbel_sketch.errors import SketchError, SketchWarning, UsageError
@@ -105,6 +105,8 @@ def run() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Parsed JSON is millions of objects with no cycles, which the collector would keep visiting.
     gc.set_threshold(100_000)
+    # This is a setting of the whole process, so the library leaves it alone.
+    _kernel.keep_freed_memory()
     if {"--save", "--into", "--every"} & {word.partition("=")[0] for word in sys.argv}:
         import signal
 

@@ -57,23 +57,23 @@ def run(options: argparse.Namespace) -> None:
         raise UsageError("--top shows the largest groups, so it needs --by")
     if not options.files and sys.stdin is not None and sys.stdin.isatty():
         raise UsageError("name a file, or pipe data in; see gumbel count --help")
-    query = arguments.query(options)
     if options.every:
         from gumbel_sketch.cli import live
 
-        return live.run(options, query)
-    is_plain = not (query.algorithm or query.save or query.into)
-    with _numpy_hidden() if is_plain else contextlib.nullcontext(), Progress("B") as progress:
+        return live.run(options, arguments.query(options))
+    is_plain = not (options.algorithm or options.save or options.into)
+    with _hidden(*["numpy", "cloudpickle"] * is_plain), Progress("B") as progress:
+        query = arguments.query(options)
         counts = files.count(options.files or ["-"], query, progress.tell, progress.advance)
     return output.show(counts, options.top, options.json)
 
 
 @contextlib.contextmanager
-def _numpy_hidden() -> Iterator[None]:
-    """pyarrow reads files without NumPy, but spends most of its import time on it if it can."""
-    is_hidden = sys.modules.setdefault("numpy", None) is None  # type: ignore[arg-type]
+def _hidden(*modules: str) -> Iterator[None]:
+    """pyarrow spends most of its import time on libraries that it can do without."""
+    hidden = [name for name in modules if sys.modules.setdefault(name, None) is None]  # type: ignore[arg-type]
     try:
         yield
     finally:
-        if is_hidden:
-            del sys.modules["numpy"]
+        for name in hidden:
+            del sys.modules[name]

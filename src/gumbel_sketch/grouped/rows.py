@@ -54,7 +54,11 @@ def of(listing: Listing) -> Iterator[Rows]:
 def largest(parts: Iterable[Rows], count: int) -> Iterator[Rows]:
     """Each column's largest groups; among equals, those first in order."""
     for label, own in itertools.groupby(parts, operator.attrgetter("label")):
-        groups = ((size, rows, row) for rows in own for row, size in enumerate(rows.estimates))
+        groups = (
+            (rows.estimates[row], rows, row)
+            for rows in own
+            for row in heapq.nlargest(count, range(len(rows.estimates)), rows.estimates.__getitem__)
+        )
         for _, rows, row in heapq.nlargest(count, groups, operator.itemgetter(0)):
             keys = [[field[row]] for field in rows.keys]
             figures = [[field[row]] for field in rows[2:5]]

@@ -3,7 +3,9 @@
 import re
 
 import pyarrow as pa
-import pyarrow.compute as pc
+
+# pyarrow.compute gives these out too, but first wraps and documents hundreds of functions.
+from pyarrow._compute import CastOptions, ExtractRegexOptions, MatchSubstringOptions, call_function
 
 from gumbel_sketch import _kernel
 from gumbel_sketch._kernel import Column
@@ -39,7 +41,7 @@ def _refusal(flag: str, pattern: str, error: Exception) -> UsageError:
 class Search:
     def __init__(self, pattern: str, ignore_case: bool) -> None:
         try:
-            self._options = pc.MatchSubstringOptions(pattern, ignore_case=ignore_case)
+            self._options = MatchSubstringOptions(pattern, ignore_case=ignore_case)
             self._judge(_kernel.hashed_column(bytes(8)))
         except (pa.ArrowException, UnicodeError) as error:
             raise _refusal("--where", pattern, error) from None
@@ -50,7 +52,8 @@ class Search:
 
     def _judge(self, column: Column) -> bytes:
         texts, outcomes = _texts(column)
-        found = pc.match_substring_regex(texts, options=self._options).cast(pa.uint8())
+        found = call_function("match_substring_regex", [texts], self._options)
+        found = call_function("cast", [found], CastOptions.safe(pa.uint8()))
         flags = found.buffers()[1].to_pybytes()[: len(found)]
         return (
             (int.from_bytes(outcomes) | int.from_bytes(flags))
@@ -77,14 +80,16 @@ class Extraction:
             )
 
     def _groups(self, lines: Column) -> pa.Array:
-        return pc.extract_regex(_texts(lines)[0], self._pattern)
+        return call_function(
+            "extract_regex", [_texts(lines)[0]], ExtractRegexOptions(self._pattern)
+        )
 
     def columns(self, lines: Column, seed: int) -> tuple[dict[str, Column], int, int | None]:
         """The groups of the lines that match, how many do not, and the first of those."""
         groups = self._groups(lines)
         misses, first = groups.null_count, None
         if misses:
-            first = pc.indices_nonzero(groups.is_null())[0].as_py()
+            first = call_function("indices_nonzero", [groups.is_null()])[0].as_py()
             groups = groups.drop_null()
         capsules = (field.__arrow_c_array__() for field in groups.flatten())
         fields = [_kernel.arrow_column(a, b, seed) for a, b in capsules]

@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
+import cramjam
 import pyarrow as pa
 
 from gumbel_sketch import _kernel
@@ -32,6 +33,15 @@ _UNITS = {"ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 _MOST_HEADER_BYTES = 2**14
 _MOST_PAGE_ROWS = 2**22
 _MOST_PAGE_BYTES = 2**27
+_FAULTS = (
+    LookupError,
+    TypeError,
+    ValueError,
+    OSError,
+    RecursionError,
+    pa.ArrowException,
+    cramjam.DecompressionError,
+)
 
 Struct = dict[int, Any]
 
@@ -88,7 +98,7 @@ def columns(
             yield _kernel.page_column(
                 levels, values, count, dictionary if is_indexed else None, format, seed
             )
-    except (LookupError, TypeError, ValueError, OSError, RecursionError, pa.ArrowException):
+    except _FAULTS:
         raise Declined from None
 
 
@@ -119,7 +129,12 @@ def _parts(
 def _expanded(data: memoryview, size: int, codec: str) -> memoryview:
     if size == 0:
         return data[:0]
-    if codec != "UNCOMPRESSED":
+    if codec == "SNAPPY":
+        # This is over one and a half times as fast as pyarrow's.
+        _expect(cramjam.snappy.decompress_raw_len(data) == size)
+        target = memoryview(pa.allocate_buffer(size)).cast("B")
+        data = target[: cramjam.snappy.decompress_raw_into(data, target)]
+    elif codec != "UNCOMPRESSED":
         data = memoryview(pa.decompress(data, size, codec)).cast("B")
     _expect(len(data) == size)
     return data

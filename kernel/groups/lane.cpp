@@ -1,0 +1,54 @@
+#include "groups/lane.hpp"
+
+#include "sources/column.hpp"
+
+namespace gumbel {
+
+void Lane::make_room(size_t groups) {
+    if (groups <= size()) return;
+    tallies_.resize(groups);
+    words_.resize(groups);
+}
+
+void Lane::add(const uint32_t* groups, const uint64_t* hashes, size_t count) {
+    dispatch([=, this, all_words = words_.data(), plane_bits = log2_buckets_ - 2](auto) {
+        // Many tallies outgrow the cache. Asking for all the words first lets their misses overlap.
+        uint64_t *targets[hash_block], spare = 0;
+        uint16_t others[hash_block];
+        size_t other_count = 0;
+        for (size_t i = 0; i < count; ++i) {
+            uint64_t* words = all_words[groups[i]];
+            const int64_t word = Matrix::word_of(hashes[i], plane_bits);
+            if (words && word >= 0) [[likely]] {
+                prefetch(targets[i] = words + word);
+            } else {
+                targets[i] = &spare;
+                others[other_count++] = static_cast<uint16_t>(i);
+                tally_of(groups[i]).prefetch_for(hashes[i]);
+            }
+        }
+        for (size_t i = 0; i < count; ++i) *targets[i] |= Matrix::bit_for(hashes[i]);
+        // These come last, since they may move a bitmap.
+        for (const uint16_t* other = others; other < others + other_count; ++other) {
+            Tally& tally = *tallies_[groups[*other]];
+            tally.insert(hashes[*other]);
+            all_words[groups[*other]] = tally.words();
+        }
+    });
+}
+
+void Lane::add_all(uint32_t group, const uint64_t* hashes, size_t count) {
+    Tally& tally = tally_of(group);
+    tally.insert(hashes, count);
+    words_[group] = tally.words();
+}
+
+std::optional<Cells> Lane::take(size_t group) {
+    if (!tallies_[group]) return std::nullopt;
+    Cells cells = tallies_[group]->result();
+    tallies_[group].reset();
+    words_[group] = nullptr;
+    return cells;
+}
+
+}  // namespace gumbel

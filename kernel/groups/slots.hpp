@@ -1,0 +1,74 @@
+// An open-addressed table from well-mixed numbers to groups.
+#pragma once
+
+#include <utility>
+#include <vector>
+
+#include "cpu.hpp"
+
+namespace gumbel {
+
+class Slots {
+public:
+    static constexpr uint32_t vacant = UINT32_MAX;
+
+    size_t size() const { return size_; }
+    uint32_t find(uint64_t key) const { return slots_[slot_of(key)].group; }
+
+    // False if some are vacant.
+    bool find_all(const uint64_t* keys, size_t count, uint32_t* groups) const {
+        const Slot* slots = slots_.data();
+        const size_t mask = slots_.size() - 1, ahead = size_ < crowded_from ? 0 : count;
+        bool has_all = true;
+        for (size_t i = 0; i < count; ++i) {
+            if (i + 16 < ahead) prefetch(slots + (keys[i + 16] & mask));
+            const Slot& home = slots[keys[i] & mask];
+            groups[i] = home.key == keys[i] ? home.group : find(keys[i]);
+            has_all &= groups[i] != vacant;
+        }
+        return has_all;
+    }
+
+    void put(uint64_t key, uint32_t group) {
+        size_ += std::exchange(slots_[slot_of(key)], {key, group}).group == vacant;
+        if (size_ * (size_ < crowded_from ? 16 : 2) > slots_.size())
+            for (const Slot& slot : std::exchange(slots_, std::vector<Slot>(slots_.size() * 2)))
+                if (slot.group != vacant) slots_[slot_of(slot.key)] = slot;
+    }
+
+    void remove(uint64_t key) {
+        size_t slot = slot_of(key);
+        size_ -= std::exchange(slots_[slot], {}).group != vacant;
+        // The keys that follow may have stepped over this one to reach their slots.
+        while (slot = (slot + 1) & (slots_.size() - 1), slots_[slot].group != vacant) {
+            const Slot moved = std::exchange(slots_[slot], {});
+            slots_[slot_of(moved.key)] = moved;
+        }
+    }
+
+    void for_each_group(auto&& visit) const {
+        for (const Slot& slot : slots_)
+            if (slot.group != vacant) visit(slot.group);
+    }
+
+private:
+    // A smaller table is kept nearly empty, as each probe past the first costs a missed branch.
+    static constexpr size_t crowded_from = 2048;
+
+    struct Slot {
+        uint64_t key = 0;
+        uint32_t group = vacant;
+    };
+
+    size_t slot_of(uint64_t key) const {
+        const size_t mask = slots_.size() - 1;
+        size_t slot = key & mask;
+        while (slots_[slot].key != key && slots_[slot].group != vacant) slot = (slot + 1) & mask;
+        return slot;
+    }
+
+    std::vector<Slot> slots_ = std::vector<Slot>(16);
+    size_t size_ = 0;
+};
+
+}  // namespace gumbel
