@@ -8,11 +8,15 @@ namespace gumbel {
 void Shard::add(std::span<const uint64_t> entries, unsigned log2_buckets) {
     std::unique_lock lock(waiting_mutex_);
     waiting_.insert(waiting_.end(), entries.begin(), entries.end());
-    if (waiting_.size() + entries.size() < batch_size) return;
+    if (waiting_.size() + entries.size() < batch_size_) return;
     const std::vector<uint64_t> batch = std::exchange(waiting_, {});
-    waiting_.reserve(batch_size);
     lock.unlock();
-    insert(batch, log2_buckets);
+    const size_t new_cells = insert(batch, log2_buckets);
+    lock.lock();
+    // While small sets grow, waiting rows take less room than they would there, and longer batches
+    // spare them some moves.
+    batch_size_ = std::clamp(new_cells * 5, least_batch, most_batch);
+    waiting_.reserve(batch_size_);
 }
 
 void Shard::settle(unsigned log2_buckets) {
@@ -32,7 +36,7 @@ void Shard::remove(size_t place) {
     is_used_[place] = false;
 }
 
-void Shard::insert(const std::vector<uint64_t>& batch, unsigned log2_buckets) {
+size_t Shard::insert(const std::vector<uint64_t>& batch, unsigned log2_buckets) {
     const size_t places = (*std::max_element(batch.begin(), batch.end()) >> cell_bits) + 1;
     std::vector<uint32_t> starts(places + 1);
     for (const uint64_t entry : batch) ++starts[entry >> cell_bits];
@@ -41,14 +45,19 @@ void Shard::insert(const std::vector<uint64_t>& batch, unsigned log2_buckets) {
     for (const uint64_t entry : batch) sorted[--starts[entry >> cell_bits]] = entry & no_cell;
 
     const std::lock_guard lock(cells_mutex_);
+    size_t new_cells = 0;
     for (size_t place = 0; place < places; ++place) {
         if (const size_t next = place + 1; next < std::min(places, cells_.size()))
             for (size_t i = starts[next]; i < std::min(starts[next + 1], starts[next] + 32); ++i)
                 cells_[next].small().prefetch_for(sorted[i]);
         uint64_t *first = sorted.data() + starts[place], *end = sorted.data() + starts[place + 1];
-        if (first != end)
-            at(place, log2_buckets).insert_cells(first, std::remove(first, end, no_cell) - first);
+        if (first == end) continue;
+        Cells& cells = at(place, log2_buckets);
+        const size_t before = cells.small().size();
+        cells.insert_cells(first, std::remove(first, end, no_cell) - first);
+        new_cells += std::max(cells.small().size(), before) - before;
     }
+    return new_cells;
 }
 
 }  // namespace gumbel

@@ -34,12 +34,14 @@ public:
 private:
     static constexpr unsigned cell_bits = small_plane_bits + 8;
     static constexpr uint64_t no_cell = (uint64_t{1} << cell_bits) - 1;
-    static constexpr size_t batch_size = 32768;
+    static constexpr size_t least_batch = 1 << 15, most_batch = 1 << 18;
 
     void create(size_t place, unsigned log2_buckets);
-    void insert(const std::vector<uint64_t>& batch, unsigned log2_buckets);
+    // Gives the number of cells that small sets gained.
+    size_t insert(const std::vector<uint64_t>& batch, unsigned log2_buckets);
 
     std::vector<uint64_t> waiting_;
+    size_t batch_size_ = least_batch;
     std::vector<Cells> cells_;
     std::vector<bool> is_used_;
     std::mutex waiting_mutex_, cells_mutex_;

@@ -48,8 +48,11 @@ public:
     void hash(size_t start, size_t count, uint64_t* hashes) const override {
         for (size_t done = 0; done < count; done += hash_block) {
             const size_t size = std::min(hash_block, count - done);
-            if (!hash_digits(start + done, size, hashes + done))
-                hash_texts(start + done, size, hashes + done);
+            const size_t first = start + done;
+            uint64_t* target = hashes + done;
+            if (!hash_digits(first, size, target) && !hash_alike<17, 32>(first, size, target) &&
+                !hash_alike<33, 64>(first, size, target))
+                hash_texts(first, size, target);
         }
         validity_.blank(start, count, hashes);
     }
@@ -106,6 +109,39 @@ private:
                 hashes[i] = apply_rule(text, hasher);
             }
         });
+    }
+
+    // XXH3 has a way for each range of lengths, and a loop with just one of them is half as long.
+    // False, and perhaps half done, unless nearly all the texts are in this range.
+    template <size_t shortest, size_t longest>
+    bool hash_alike(size_t start, size_t count, uint64_t* hashes) const {
+        constexpr size_t most_others = 32;
+        const auto fits = [](Text text) {
+            return text.size >= shortest && text.size <= longest && text.data &&
+                   !value::may_be_integer(text.data, text.size);
+        };
+        if (count < 64) return false;
+        for (size_t i = 0; i < 6; ++i)
+            if (!fits(locate_(start + i))) return false;
+        size_t others[most_others], other_count = 0;
+        const bool is_done = dispatch([&, start, count, hashes](auto) {
+            const Hasher hasher = hasher_;
+            const Locate locate = locate_;
+            for (size_t i = 0; i < count; ++i) {
+                const Text text = locate(start + i);
+                prefetch_after(text.data);
+                if (fits(text)) [[likely]]
+                    hashes[i] = hasher(Kind::text, text.data, text.size);
+                else if (other_count < most_others)
+                    others[other_count++] = i;
+                else
+                    return false;
+            }
+            return true;
+        });
+        for (size_t i = 0; is_done && i < other_count; ++i)
+            hashes[others[i]] = hash_one(start + others[i]);
+        return is_done;
     }
 
     // Parses a block, hashes it as integers, and then mends the few that were something else.

@@ -24,9 +24,13 @@ uint64_t natural(uint64_t number, const auto& out) {
     return number >> 63 ? word(Kind::large_integer, number, out) : word(Kind::integer, number, out);
 }
 
+// The first character is tested before the length, since it is the more predictable.
+inline bool may_be_integer(const char* bytes, size_t size) {
+    return size && static_cast<uint8_t>(bytes[0] - '-') <= '9' - '-' && size <= 20;
+}
+
 uint64_t text(const char* bytes, size_t size, const auto& out) {
-    // The first character is tested before the length, since it is the more predictable.
-    if (size && static_cast<uint8_t>(bytes[0] - '-') <= '9' - '-' && size <= 20) {
+    if (may_be_integer(bytes, size)) {
         uint64_t number;
         if (bytes[0] != '-') {
             if ((bytes[0] != '0' || size == 1) && parse_digits(bytes, size, number))

@@ -241,3 +241,14 @@ def test_a_generator_may_reuse_the_object_that_it_yields():
             yield row
 
     assert count_distinct(rows()) == 100
+
+
+@pytest.mark.parametrize("length", [17, 20, 32, 33, 64])
+@pytest.mark.parametrize("every", [3, 50])
+def test_texts_of_nearly_one_length_hash_as_they_do_singly(length, every):
+    odd = [None, "", "7", "1" * 18, "-" + "1" * 17, "1.5" * 6, "x" * 16, "x" * 65]
+    values = [
+        odd[n % len(odd)] if n > 8 and n % every == 0 else str(n).rjust(length, "u")
+        for n in range(700)
+    ]
+    assert Sketch(pa.array(values)) == Sketch(iter(values))
