@@ -137,3 +137,11 @@ def test_ctrl_a_has_names(gumbel, name):
         "a,b": 1,
         "c": 1,
     }
+
+
+def test_a_space_after_each_separator_is_reported(gumbel):
+    gumbel.write("t.csv", "n, user\n1, ann\n2, \n3, bob\n")
+    assert "--trim ignores it" in gumbel.ok("count", "t.csv", "-c", "user").err
+    assert gumbel.ok("count", "t.csv", "-c", "user", "--trim")[1:] == ("2\n", "")
+    gumbel.write("t.csv", "n,user\n1, ann\n2,bob\n")
+    assert not gumbel.ok("count", "t.csv", "-c", "user").err

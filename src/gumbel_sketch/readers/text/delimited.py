@@ -20,6 +20,7 @@ from gumbel_sketch.readers.text.encoding import Decoder
 from gumbel_sketch.readers.text.table import FLAWS, SAMPLE_BYTES, Shape, TextTable, unlisted_markers
 
 _SPACES = "if spaces set the fields apart, give --delimiter space, or else --regex"
+_SPACED = "a space follows each separator, and counts as part of the value; --trim ignores it"
 _ROW_NAMES = (
     ". If each row begins with a name that the header lacks, as R's write.table has it, give "
     "--no-header --skip-lines 1"
@@ -75,6 +76,10 @@ class DelimitedTable(TextTable):
             self.is_padded = reading.delimiter == "|" or any(name != name.strip() for name in given)
             has_border = not any(row[0].strip() for row in [reading.first_row, *reading.below])
             self.columns = self.columns[has_border:]
+        later = [field for row in reading.below for field in row[1:width]]
+        is_spaced = len(reading.below) > 1 and later and all(f.startswith(" ") for f in later)
+        if is_spaced and not (self.is_padded or request.options.trim):
+            request.report.note(self.name, _SPACED)
         is_plain = (
             is_present
             and self._line == 2
