@@ -81,10 +81,10 @@ size_t take_plain(auto& rows, size_t start, const Layout& layout, Fields& fields
         layout.header.size() == layout.width ? layout.header.back() : std::string_view();
     size_t count = fields.rows;
     for (size_t next; count < capacity && (next = rows.read(start)); start = next, ++count) {
-        // It may be the header again.
-        if (const std::string_view own = rows.field(last);
-            !tail.empty() &&
-            ((own.size() == tail.size()) & (*(own.data() + own.size() - 1) == tail.back())))
+        // It may be the header again. The last character is the more predictable test.
+        const std::string_view own = rows.field(last);
+        if (!tail.empty() && *(own.data() + own.size() - 1) == tail.back() &&
+            own.size() == tail.size())
             break;
         Span* span = &fields.spans[count];
         for (const size_t index : layout.wanted) {
