@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from gumbel_sketch.errors import DataError
+from gumbel_sketch.settings import PERIODS
 
 _MOST_LISTED = 40
 
@@ -32,12 +33,19 @@ def find(asked: str, names: Sequence[str], place: str) -> str:
     return found
 
 
-def no_such_column(asked: str, names: Sequence[str], place: str, advice: str = "") -> DataError:
+def suggestion(asked: str, names: Sequence[str]) -> str:
+    """A sentence on what may have been meant, after a space; or nothing."""
     import difflib
 
     by_fold = {folded(name): name for name in names}
+    if ":" in asked and folded(asked.rpartition(":")[0]) in by_fold:
+        return f" A key can be cut to :{', :'.join(PERIODS)}."
     close = difflib.get_close_matches(folded(asked), by_fold, 1)
-    hint = f" Did you mean {by_fold[close[0]]!r}?" if close else ""
+    return f" Did you mean {by_fold[close[0]]!r}?" if close else ""
+
+
+def no_such_column(asked: str, names: Sequence[str], place: str, advice: str = "") -> DataError:
+    hint = suggestion(asked, names)
     if "," in asked:
         hint = " Give the option once for each column."
     listed = ", ".join(name[:60] for name in names[:_MOST_LISTED])

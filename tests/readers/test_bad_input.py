@@ -127,6 +127,7 @@ def test_missing_files_and_columns(gumbel):
         "gumbel: visits.csv has no column 'userid'. Did you mean 'user_id'? "
         "Columns: ts, user_id, page\n"
     )
+    assert "cut to :minute, :hour, :day" in gumbel.error("count", "visits.csv", "--by", "ts:days")
     assert (
         gumbel.error("count", "visits.csv", "no.csv")
         == "gumbel: no.csv: No such file or directory\n"

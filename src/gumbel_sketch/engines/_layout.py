@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import difflib
 import itertools
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from datetime import tzinfo
@@ -16,6 +15,7 @@ from gumbel_sketch.grouped.keys import FIGURES as FIGURES
 from gumbel_sketch.grouped.keys import LABEL as LABEL
 from gumbel_sketch.grouped.keys import SKETCH as SKETCH
 from gumbel_sketch.grouped.keys import Key
+from gumbel_sketch.names import suggestion
 from gumbel_sketch.times import zones
 from gumbel_sketch.times.clock import check_format
 
@@ -139,8 +139,7 @@ def _find(known: list[Any], wanted: object) -> list[Any]:
     for name in names:
         if name not in known:
             spelled = [str(column) for column in known]
-            close = difflib.get_close_matches(str(name), spelled, 1)
-            hint = f" Did you mean {close[0]!r}?" if close else ""
+            hint = suggestion(str(name), spelled)
             raise ValueError(f"there is no column {name!r}.{hint} Columns: {', '.join(spelled)}")
         if known.count(name) > 1:
             raise ValueError(f"several columns are called {name!r}; rename them")
