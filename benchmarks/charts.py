@@ -15,8 +15,10 @@ def speed(races: Sequence[Race], path: Path) -> None:
     figure = Figure(figsize=(8.5, 0.33 * len(races) + 1.1), layout="constrained")
     axes = figure.subplots()
     rows = range(len(races))
-    bars = axes.barh(rows, [race.ratio - 1 for race in races], 0.65, left=1, color=_OURS)
-    axes.bar_label(bars, [f"{race.ratio:.1f}x" for race in races], padding=4, fontsize=9)
+    axes.barh(rows, [race.ratio - 1 for race in races], 0.65, left=1, color=_OURS)
+    for row, race in enumerate(races):
+        clear = 1.05 * max(race.ratio, race.target, 1)
+        axes.text(clear, row, f"{race.ratio:.1f}x", va="center", fontsize=9)
     axes.plot(
         [race.target for race in races], rows, "|", color="#e0a400", ms=13, mew=2.5, label="target"
     )

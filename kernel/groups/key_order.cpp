@@ -20,7 +20,8 @@ uint64_t ordered_bits(double number) {
     return bits >> 63 ? ~bits : bits | uint64_t{1} << 63;
 }
 
-Rank rank_of(std::string_view key) {
+// A text is ranked by the eight bytes that follow its first `depth`.
+Rank rank_of(std::string_view key, size_t depth = 0) {
     const std::string_view bytes = key.substr(1);
     switch (kind_of(key)) {
         case Kind::missing: return {255, 0};
@@ -33,7 +34,7 @@ Rank rank_of(std::string_view key) {
             return {0, ordered_bits(std::strtod(std::string(bytes).c_str(), nullptr))};
         case Kind::text: {
             uint64_t prefix = 0;
-            for (size_t i = 0; i < 8; ++i)
+            for (size_t i = depth; i < depth + 8; ++i)
                 prefix = prefix << 8 | (i < bytes.size() ? static_cast<uint8_t>(bytes[i]) : 0);
             return {1, prefix};
         }
@@ -43,6 +44,7 @@ Rank rank_of(std::string_view key) {
 }
 
 std::strong_ordering compare(std::string_view a, std::string_view b) {
+    if (kind_of(a) == Kind::text && kind_of(b) == Kind::text) return a.compare(b) <=> 0;
     if (const auto order = std::tuple(rank_of(a), a[0]) <=> std::tuple(rank_of(b), b[0]);
         order != 0)
         return order;
@@ -59,27 +61,73 @@ std::strong_ordering compare(std::string_view a, std::string_view b) {
     }
 }
 
+class Sorter {
+public:
+    explicit Sorter(const std::vector<EncodedColumn>& keys) : keys_(keys) {}
+
+    bool operator()(uint32_t a, uint32_t b) const {
+        for (const EncodedColumn& key : keys_)
+            if (const std::string_view left = key.at(a), right = key.at(b); left != right)
+                return compare(left, right) < 0;
+        return false;
+    }
+
+    void sort(std::span<uint32_t> groups) const {
+        std::vector<Entry> entries(groups.size());
+        for (size_t i = 0; i < groups.size(); ++i) entries[i].group = groups[i];
+        sort_from(entries, 0, 0);
+        for (size_t i = 0; i < groups.size(); ++i) groups[i] = entries[i].group;
+    }
+
+private:
+    struct Entry {
+        Rank rank;
+        uint32_t group;
+    };
+    static constexpr size_t few = 4, deepest = 256;
+
+    // Reading a key misses the cache, so ranks are sorted, and only those that tie are read
+    // further. The entries agree in the earlier fields, and in `depth` bytes of this one.
+    void sort_from(std::span<Entry> entries, size_t field, size_t depth) const {
+        if (entries.size() <= few) return sort_plainly(entries);
+        const EncodedColumn& key = keys_[field];
+        for (Entry& entry : entries) entry.rank = rank_of(key.at(entry.group), depth);
+        std::sort(entries.begin(), entries.end(), [](auto& a, auto& b) { return a.rank < b.rank; });
+        for (auto first = entries.begin(); first != entries.end();) {
+            const auto end = std::find_if(first, entries.end(),
+                                          [&](auto& entry) { return entry.rank != first->rank; });
+            if (end - first > 1) break_tie({first, end}, field, depth);
+            first = end;
+        }
+    }
+
+    void break_tie(std::span<Entry> entries, size_t field, size_t depth) const {
+        const std::string_view first = keys_[field].at(entries[0].group);
+        const auto is_same = [&](auto& entry) { return keys_[field].at(entry.group) == first; };
+        if (std::all_of(entries.begin(), entries.end(), is_same) && field + 1 < keys_.size())
+            return sort_from(entries, field + 1, 0);
+        if (kind_of(first) == Kind::text && depth < deepest)
+            return sort_from(entries, field, depth + 8);
+        sort_plainly(entries);
+    }
+
+    void sort_plainly(std::span<Entry> entries) const {
+        std::sort(entries.begin(), entries.end(),
+                  [&](auto& a, auto& b) { return (*this)(a.group, b.group); });
+    }
+
+    const std::vector<EncodedColumn>& keys_;
+};
+
 }  // namespace
 
 Numbers KeyIndex::sorted() const {
     Numbers order = all();
-    std::vector<std::pair<Rank, uint32_t>> entries;
-    entries.reserve(order.size());
-    for (const uint32_t group : order)
-        entries.emplace_back(keys_.empty() ? Rank{} : rank_of(keys_[0].at(group)), group);
-    const auto is_before = [&](const auto& a, const auto& b) {
-        if (a.first != b.first) return a.first < b.first;
-        for (const EncodedColumn& key : keys_) {
-            const std::string_view left = key.at(a.second), right = key.at(b.second);
-            if (left != right) return compare(left, right) < 0;
-        }
-        return false;
-    };
+    const Sorter sorter(keys_);
     // Keys from a stored table come in order, with perhaps a few new ones after them.
-    const auto rest = std::is_sorted_until(entries.begin(), entries.end(), is_before);
-    std::sort(rest, entries.end(), is_before);
-    std::inplace_merge(entries.begin(), rest, entries.end(), is_before);
-    for (size_t i = 0; i < order.size(); ++i) order[i] = entries[i].second;
+    const auto rest = std::is_sorted_until(order.begin(), order.end(), sorter);
+    sorter.sort({rest, order.end()});
+    std::inplace_merge(order.begin(), rest, order.end(), sorter);
     return order;
 }
 
