@@ -22,6 +22,8 @@ from measure import (
 
 GUMBEL = Path(sys.executable).with_name("gumbel")
 Commands = dict[str, Sequence[object]]
+# A slow spell of the machine can double a run, and may last for several.
+ROUNDS = 7
 
 
 def ours(*words: object) -> Commands:
@@ -101,7 +103,7 @@ def _contests() -> Iterator[tuple[str, dict[str, Process], float]]:
         "sort": ["sh", "-c", 'LC_ALL=C sort -u "$0" | wc -l', lines],
         "limit": ["wc", "-l", lines],
     }
-    results = measured(commands, one_count(data.ROWS // 2))
+    results = measured(commands, one_count(data.ROWS // 2), ROUNDS)
     work = f"10M lines, {lines.stat().st_size / 1e6:.0f} MB"
     yield work, {name: result for name, result in results.items() if name != "sort"}, 3
     yield (
@@ -140,9 +142,8 @@ def _counted(path: Path, columns: list[str], by: str | None) -> dict[str, Proces
         counts = ", ".join(f'approx_count_distinct("{name}")' for name in columns)
         commands = with_polars(f"{source}.select(pl.col({columns!r}).approx_n_unique())")
         commands |= ours(*words) | with_duckdb(f"select {counts} from '{path}'")
-        return measured(
-            commands, column_counts(frame.select(pl.col(columns).n_unique()).collect().row(0))
-        )
+        exact_counts = frame.select(pl.col(columns).n_unique()).collect().row(0)
+        return measured(commands, column_counts(exact_counts), ROUNDS)
     key, _, period = by.partition(":")
     group = pl.col(key).dt.date() if period else pl.col(key)
     exact = frame.group_by(group).agg(exact=pl.col(*columns).n_unique()).collect()
@@ -154,7 +155,7 @@ def _counted(path: Path, columns: list[str], by: str | None) -> dict[str, Proces
     commands |= with_duckdb(
         f"select {key}{'::date' * bool(period)} as {key}, {count} from '{path}' group by 1"
     )
-    return measured(commands | ours(*words, "--by", by), group_counts(exact))
+    return measured(commands | ours(*words, "--by", by), group_counts(exact), ROUNDS)
 
 
 def main() -> list[Race]:
