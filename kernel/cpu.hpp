@@ -28,9 +28,10 @@ static_assert(std::endian::native == std::endian::little, "stored bytes are litt
 using Portable = std::false_type;
 using Avx2 = std::true_type;
 
-GUMBEL_FLATTEN auto run_portable(auto loop) { return loop(Portable{}); }
-
 #ifdef GUMBEL_AVX2
+// Few x86 processors take this path, so the compiler is not made to inline all that it calls.
+GUMBEL_NOINLINE auto run_portable(auto loop) { return loop(Portable{}); }
+
 inline const bool use_avx2 = [] {
     __builtin_cpu_init();
     return !is_plain && !is_set("GUMBEL_PORTABLE") && __builtin_cpu_supports("avx2") &&
@@ -46,6 +47,7 @@ GUMBEL_AVX2 GUMBEL_FLATTEN auto run_avx2(auto loop) { return loop(Avx2{}); }
 auto dispatch(auto loop) { return use_avx2 ? run_avx2(loop) : run_portable(loop); }
 #else
 constexpr bool use_avx2 = false;
+GUMBEL_FLATTEN auto run_portable(auto loop) { return loop(Portable{}); }
 auto dispatch(auto loop) { return run_portable(loop); }
 #endif
 

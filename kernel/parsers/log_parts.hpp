@@ -6,6 +6,6 @@
 namespace gumbel {
 
 // Empty if the field has no such part. Sets `is_odd` if a client looks like none.
-std::string_view part_of(std::string_view field, FieldPart part, bool& is_odd);
+GUMBEL_NOINLINE std::string_view part_of(std::string_view field, FieldPart part, bool& is_odd);
 
 }  // namespace gumbel
