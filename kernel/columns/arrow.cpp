@@ -133,6 +133,7 @@ private:
     ColumnPtr strings() const {
         const char *offsets = buffer(1) + offset_ * sizeof(Offset), *data = buffer(2);
         return text_column(size_, validity(), hasher_, [offsets, data](size_t row) {
+            prefetch_after(offsets + row * sizeof(Offset));
             const size_t start = load<Offset>(offsets, row), end = load<Offset>(offsets, row + 1);
             return Text{data + start, end - start, end >= 16};
         });

@@ -27,7 +27,15 @@ void Lane::add(const uint32_t* groups, const uint64_t* hashes, size_t count) {
                 tally_of(groups[i]).prefetch_for(hashes[i]);
             }
         }
-        for (size_t i = 0; i < count; ++i) *targets[i] |= Matrix::bit_for(hashes[i]);
+        size_t done = 0;
+        // By fours, for the reason that Matrix::insert_block gives.
+        for (; done + 4 <= count; done += 4) {
+            uint64_t *places[4], bits[4];
+            for (size_t j = 0; j < 4; ++j)
+                places[j] = targets[done + j], bits[j] = Matrix::bit_for(hashes[done + j]);
+            for (size_t j = 0; j < 4; ++j) *places[j] |= bits[j];
+        }
+        for (; done < count; ++done) *targets[done] |= Matrix::bit_for(hashes[done]);
         // These come last, since they may move a bitmap.
         for (const uint16_t* other = others; other < others + other_count; ++other) {
             Tally& tally = *tallies_[groups[*other]];

@@ -18,22 +18,27 @@ public:
 
     // False if some are vacant.
     bool find_all(const uint64_t* keys, size_t count, uint32_t* groups) const {
-        constexpr size_t block = 256, ahead = 32;
+        constexpr size_t block = 64, ahead = 32;
         const Slot* slots = slots_.data();
         const size_t mask = slots_.size() - 1, end = size_ < crowded_from ? 0 : count;
         for (size_t start = 0; start < count; start += block) {
             // Keys that are not in their first slot come last, so that this loop misses no branch.
-            size_t others[block], other_count = 0;
-            for (size_t i = start; i < std::min(start + block, count); ++i) {
+            const size_t stop = std::min(start + block, count);
+            uint64_t others = 0;
+            for (size_t i = start; i < stop; ++i) {
                 if (i + ahead < end) prefetch(slots + (keys[i + ahead] & mask));
                 const Slot home = slots[keys[i] & mask];
                 groups[i] = home.group;
-                others[other_count] = i;
-                other_count += home.key != keys[i];
+                others = 2 * others + (home.key != keys[i]);
             }
-            for (size_t i = 0; i < other_count; ++i) groups[others[i]] = find(keys[others[i]]);
+            for (; others; others &= others - 1) {
+                const size_t i = stop - 1 - std::countr_zero(others);
+                groups[i] = find(keys[i]);
+            }
         }
-        return std::count(groups, groups + count, vacant) == 0;
+        uint32_t vacancies = 0;
+        for (size_t i = 0; i < count; ++i) vacancies |= groups[i] == vacant;
+        return !vacancies;
     }
 
     void put(uint64_t key, uint32_t group) {

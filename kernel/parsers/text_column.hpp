@@ -100,6 +100,7 @@ public:
             for (size_t i = 0; i < count; ++i) {
                 const Text text = locate(start + i);
                 if (text.size > 7) return false;
+                prefetch_after(text.data);
                 tags[i] = text.data ? tag_of(text) : 0;
             }
             return true;
@@ -112,7 +113,7 @@ public:
         std::vector<Text> texts(picks.count);
         const Locate locate = locate_;
         const Validity validity = validity_;
-        for (size_t i = 0; Text & text : texts)
+        for (size_t i = 0; Text& text : texts)
             if (const size_t row = picks[i++]; validity.has(row)) text = locate(row);
         return listed_texts(std::move(texts), hasher_);
     }

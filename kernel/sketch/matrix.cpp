@@ -78,16 +78,21 @@ void Matrix::insert_block(const uint64_t* hashes, size_t count) {
         const size_t size = floor ? keep_above(path, hashes, count, floor, above) : count;
         const uint64_t* kept = floor ? above : hashes;
         const unsigned plane_bits = plane_bits_;
-        uint64_t* words = words_.data();
-        for (const uint64_t* end = kept + size; kept < end; ++kept) {
-            const uint64_t hash = *kept;
-            if (const int64_t word = word_of(hash, plane_bits); word >= 0) [[likely]] {
-                words[word] |= bit_for(hash);
-            } else if (hash != missing_hash) {
-                set(plane_of(hash, level_of(hash)), hash >> 2);
+        const uint64_t* const end = kept + size;
+        for (uint64_t* words = words_.data(); kept + 4 <= end; kept += 4) {
+            // A load may have to wait for the address of each earlier store, so those come last.
+            uint64_t bits[4];
+            int64_t places[4], signs = 0;
+            for (size_t j = 0; j < 4; ++j)
+                bits[j] = kept[j], signs |= places[j] = word_of(kept[j], plane_bits);
+            if (signs >= 0) [[likely]] {
+                for (size_t j = 0; j < 4; ++j) words[places[j]] |= bit_for(bits[j]);
+            } else {
+                for (size_t j = 0; j < 4; ++j) insert(kept[j]);
                 words = words_.data();
             }
         }
+        for (; kept < end; ++kept) insert(*kept);
     });
 }
 
