@@ -52,7 +52,7 @@ Handle from_pages(nb::list given, std::optional<Handle> dictionary, const std::s
     const nb::gil_scoped_release released;
     const ColumnPtr column =
         page_column(pages, dictionary ? dictionary->column : nullptr, format, Hasher(seed));
-    return {pages.size() == 1 ? owning(column, buffers) : column, format};
+    return {owning(column, buffers), format};
 }
 
 // Raises maxima[i] to the largest hash in bucket i, for any number of buckets.
@@ -133,6 +133,7 @@ void bind_columns(nb::module_& module) {
         .def("raise_maxima", raise_maxima);
     module.def("array_column", array_column, "format"_a, "data"_a, "size"_a, "present"_a.none(),
                "seed"_a);
+    module.def("room", [](size_t size) { return nb::bytearray(nullptr, size); });
     module.def("page_column", from_pages, "pages"_a, "dictionary"_a.none(), "format"_a, "seed"_a);
     module.def("row_column", [](const std::vector<Handle>& fields, uint64_t seed) {
         return Handle{row_column(unwrap(fields), fields.at(0).column->size(), {}, Hasher(seed))};

@@ -8,6 +8,7 @@
 namespace gumbel {
 
 static QuickPath short_keys{"short keys, found without hashing"};
+static QuickPath entry_keys{"keys from a dictionary, each found once"};
 static QuickPath close_keys{"integer keys in a narrow range, found without hashing"};
 
 KeyIndex::KeyIndex(uint64_t seed, size_t width, size_t limit)
@@ -94,9 +95,29 @@ void KeyIndex::learn_integers(std::span<const int64_t> integers, const Numbers& 
     for (size_t i = 0; i < integers.size(); ++i) by_integer_[place_of(integers[i])] = groups[i];
 }
 
+// Looks up the first row of each entry that is used.
+void KeyIndex::find_by_entry(const ColumnPtr& key, Numbers& groups) {
+    key->entries(0, groups.size(), groups.data());
+    Numbers by_entry(key->entry_count(), vacant), firsts;
+    for (uint32_t row = 0; row < groups.size(); ++row)
+        if (by_entry[groups[row]] == vacant) [[unlikely]]
+            by_entry[groups[row]] = row, firsts.push_back(row);
+    Numbers found(firsts.size());
+    const auto* rows = reinterpret_cast<const char*>(firsts.data());
+    find_or_create({take_column(key, 'I', rows, 0, firsts.size(), {})}, found);
+    for (size_t i = 0; i < firsts.size(); ++i) by_entry[groups[firsts[i]]] = found[i];
+    for (uint32_t& group : groups) group = by_entry[group];
+    entry_keys.note();
+}
+
 Numbers KeyIndex::numbers_of(const Columns& keys, size_t rows) {
     Numbers groups(rows);
     const bool is_one_key = keys.size() == 1 && keys_.size() == 1;
+    if (const size_t entries = is_one_key && !is_plain ? keys[0]->entry_count() : 0;
+        entries && entries < rows / 16) {
+        find_by_entry(keys[0], groups);
+        return groups;
+    }
     if (is_one_key && tries_integers_ && find_by_integer(*keys[0], groups)) return groups;
     const bool tries_tags = !is_plain && is_one_key && end_ <= most_tagged;
     if (tries_tags) {

@@ -73,59 +73,70 @@ bool all_present(std::string_view levels, size_t rows) {
     return levels.empty() || levels == run;
 }
 
+// Sets the flags of a page's rows, and gives the number that are present. The flags, which are for
+// `rows` rows in all, stay empty until a page has levels that must be read.
+size_t read_levels(const ParquetPage& page, size_t start, size_t rows,
+                   std::vector<uint32_t>& flags) {
+    if (all_present(page.levels, page.rows)) return page.rows;
+    flags.resize(rows, 1);
+    const auto own = std::span(flags).subspan(start, page.rows);
+    read_runs(page.levels, 1, own);
+    return page.rows - std::count(own.begin(), own.end(), 0u);
+}
+
+// The texts stay where they lie, each after its length.
+ColumnPtr plain_texts(std::span<const ParquetPage> pages, size_t rows, const Hasher& hasher) {
+    std::vector<Text> texts(rows);
+    std::vector<uint32_t> flags;
+    for (size_t row = 0; const ParquetPage& page : pages) {
+        const bool is_full = read_levels(page, row, rows, flags) == page.rows;
+        const std::string_view values = page.values;
+        size_t at = 0;
+        for (const size_t end = row + page.rows; row < end; ++row) {
+            if (!is_full && !flags[row]) continue;
+            expect(at + 4 <= values.size());
+            const size_t size = load<uint32_t>(values.data() + at);
+            texts[row] = {values.data() + at + 4, size, at >= 12};
+            at += 4 + size;
+        }
+        expect(at <= values.size());
+    }
+    return listed_texts(std::move(texts), hasher);
+}
+
 struct PageRows {
-    // For each row, an index into the dictionary or the offset of the text.
+    // For each row, an index into the dictionary or among the values that are present.
     std::vector<uint32_t> places;
     std::vector<uint8_t> present;
     // The plain values of several pages, end to end.
     std::string joined;
 };
 
-// Gives the bytes that the texts take. Their offsets count from `start` bytes before `values`.
-size_t find_texts(std::string_view values, size_t start, std::span<uint32_t> offsets) {
-    size_t at = 0;
-    for (uint32_t& offset : offsets) {
-        expect(at + 4 <= values.size());
-        offset = static_cast<uint32_t>(start + at + 4);
-        at += size_t{4} + load<uint32_t>(values.data() + at);
-    }
-    return at;
-}
-
 }  // namespace
 
 ColumnPtr page_column(std::span<const ParquetPage> pages, ColumnPtr dictionary,
                       std::string_view format, const Hasher& hasher) {
-    size_t rows = 0, bytes = 0;
-    for (const ParquetPage& each : pages) rows += each.rows, bytes += each.values.size();
-    expect(bytes <= UINT32_MAX);
-    const bool is_fixed = !dictionary && format != "u", joins = !dictionary && pages.size() > 1;
+    size_t rows = 0;
+    for (const ParquetPage& each : pages) rows += each.rows;
+    if (!dictionary && format == "u") return plain_texts(pages, rows, hasher);
+    const bool is_fixed = !dictionary, joins = is_fixed && pages.size() > 1;
     const size_t width = format == "i" || format == "f" || format == "tdD" ? 4 : 8;
     const auto page = std::make_shared<PageRows>();
     page->places.resize(is_fixed ? 0 : rows);
-    page->joined.reserve(joins ? bytes : 0);
-    // Empty until a page has levels that must be read.
+    page->joined.reserve(joins ? rows * width : 0);
     std::vector<uint32_t> flags;
     std::string_view values;
     size_t count = 0, done = 0;
     for (const ParquetPage& each : pages) {
-        size_t present = each.rows;
-        if (!all_present(each.levels, each.rows)) {
-            flags.resize(rows, 1);
-            const auto own = std::span(flags).subspan(done, each.rows);
-            read_runs(each.levels, 1, own);
-            present -= std::count(own.begin(), own.end(), 0u);
-        }
-        const auto places = [&] { return std::span(page->places).subspan(count, present); };
-        if (!dictionary) {
-            const size_t used =
-                is_fixed ? present * width : find_texts(each.values, page->joined.size(), places());
-            expect(used <= each.values.size());
-            if (joins) page->joined.append(each.values, 0, used);
+        const size_t present = read_levels(each, done, rows, flags);
+        if (is_fixed) {
+            expect(present * width <= each.values.size());
+            if (joins) page->joined.append(each.values, 0, present * width);
             values = joins ? std::string_view(page->joined) : each.values;
         } else if (present > 0) {
             expect(!each.values.empty());
-            read_runs(each.values.substr(1), static_cast<uint8_t>(each.values[0]), places());
+            read_runs(each.values.substr(1), static_cast<uint8_t>(each.values[0]),
+                      std::span(page->places).subspan(count, present));
         }
         count += present, done += each.rows;
     }
@@ -135,7 +146,7 @@ ColumnPtr page_column(std::span<const ParquetPage> pages, ColumnPtr dictionary,
         if (count == rows) return owning(dictionary, page);
         page->places.resize(rows);
         std::iota(page->places.begin(), page->places.begin() + count, 0u);
-    } else if (dictionary && count > 0) {
+    } else if (count > 0) {
         const uint32_t largest = dispatch([&](auto) {
             uint32_t found = 0;
             for (const uint32_t index : page->places) found = std::max(found, index);
@@ -156,17 +167,10 @@ ColumnPtr page_column(std::span<const ParquetPage> pages, ColumnPtr dictionary,
     }
     const uint32_t* places = page->places.data();
     // Timestamps are read quickest where they lie side by side.
-    if (dictionary && count == rows && format.starts_with("ts"))
+    if (count == rows && format.starts_with("ts"))
         if (ColumnPtr ticks = dictionary->gathered({places, rows})) return ticks;
-    if (dictionary)
-        return owning(
-            take_column(dictionary, 'I', reinterpret_cast<const char*>(places), 0, rows, validity),
-            page);
-    const auto locate = [places, data = values.data()](size_t row) {
-        const size_t at = places[row];
-        return at ? Text{data + at, load<uint32_t>(data + at - 4), at >= 16} : Text{};
-    };
-    return owning(text_column(rows, {}, hasher, locate), page);
+    const char* indices = reinterpret_cast<const char*>(places);
+    return owning(take_column(dictionary, 'I', indices, 0, rows, validity), page);
 }
 
 }  // namespace gumbel

@@ -15,8 +15,8 @@ struct ParquetPage {
 };
 
 // The rows of all the pages. Their values are indices if there is a `dictionary`, or else plain:
-// text ("u") each after its length, and other `format`s in 4 or 8 bytes. The column of a lone page
-// points into its values. Throws std::invalid_argument if a page ends too soon.
+// text ("u") each after its length, and other `format`s in 4 or 8 bytes. The column may point
+// into the pages' values. Throws std::invalid_argument if a page ends too soon.
 ColumnPtr page_column(std::span<const ParquetPage> pages, ColumnPtr dictionary,
                       std::string_view format, const Hasher& hasher);
 

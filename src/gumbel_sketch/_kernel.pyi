@@ -53,6 +53,9 @@ def arrow_field(schema: object, batch: object, seed: int, /) -> Column: ...
 def array_column(
     format: str, data: Buffer, size: int, present: Buffer | None, seed: int
 ) -> Column: ...
+def room(size: int) -> bytearray:
+    """To be written before it is read: clearing it would take time, with the GIL held."""
+
 def page_column(
     pages: list[tuple[Buffer, Buffer, int]], dictionary: Column | None, format: str, seed: int
 ) -> Column: ...

@@ -183,7 +183,7 @@ def _expanded(data: memoryview, size: int, codec: str) -> memoryview:
         # This is over one and a half times as fast as pyarrow's.
         if codec == "SNAPPY":
             _expect(cramjam.snappy.decompress_raw_len(data) == size)
-            target = memoryview(pa.allocate_buffer(size)).cast("B")
+            target = memoryview(_kernel.room(size))
             data = target[: cramjam.snappy.decompress_raw_into(data, target)]
         elif codec != "UNCOMPRESSED":
             data = memoryview(pa.decompress(data, size, codec)).cast("B")
