@@ -1,7 +1,5 @@
 """Takes rows into a table: tests them, and cuts their times to periods."""
 
-from __future__ import annotations
-
 import contextlib
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -124,7 +122,7 @@ class Intake(Generic[T]):
             notes.note(rows.source, text, count)
         return table.add(keys, {label: step.of(c) for label, c in rows.values.items()}, worker)
 
-    def _prepared(self, step: _Step) -> list[Column]:
+    def _prepared(self, step: "_Step") -> list[Column]:
         """Drop the rows that fail, and give the keys of the rest."""
         if step.rows.barred:
             step.keep(step.rows.barred, _kernel.GREATER | _kernel.ABSENT)
@@ -149,7 +147,7 @@ class Intake(Generic[T]):
         return keys
 
     def _test(
-        self, step: _Step, condition: Condition, tested: Column, elements: Elements | None
+        self, step: "_Step", condition: Condition, tested: Column, elements: Elements | None
     ) -> None:
         step.purpose = f"cannot test {condition.test.text!r}"
         parser = self._parser_for(condition.test.column, tested, step.rows.keys)
@@ -235,7 +233,7 @@ def _judged(
 
 
 def _of_lists(
-    step: _Step, condition: Condition, parser: TimeParser, tested: Column, elements: Elements
+    step: "_Step", condition: Condition, parser: TimeParser, tested: Column, elements: Elements
 ) -> bytes:
     """The outcomes of all the rows that came in, since those are what the elements name."""
 

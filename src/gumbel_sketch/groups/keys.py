@@ -1,7 +1,5 @@
 """Key columns: what is known of each, and how a caller's keys are found."""
 
-from __future__ import annotations
-
 import itertools
 import operator
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -44,7 +42,7 @@ class Key(NamedTuple):
     begins: str | None = None
 
     @classmethod
-    def checked(cls, name: str, period: str | None, tz: str | None = None) -> Key:
+    def checked(cls, name: str, period: str | None, tz: str | None = None) -> "Key":
         """`period` is spelled as in "day" or "week@sun"."""
         if period is None:
             return cls(name)
@@ -55,7 +53,7 @@ class Key(NamedTuple):
         return key._replace(begins=_beginning(Period(plain), begins)) if at else key
 
     @classmethod
-    def parse(cls, text: str, tz: str | None = None) -> Key:
+    def parse(cls, text: str, tz: str | None = None) -> "Key":
         """Split "time:day" into the column and the period."""
         name, _, period = text.rpartition(":")
         is_cut = name and period.partition("@")[0] in PERIODS
@@ -88,7 +86,7 @@ class Key(NamedTuple):
             return 0
         return [name[:3] for name in _BEGINNINGS[self.period].split()].index(self.begins)
 
-    def _fits_into(self, other: Key) -> bool:
+    def _fits_into(self, other: "Key") -> bool:
         if not self.period or not other.period:
             return True
         if not self.period.fits_into(other.period):
@@ -97,7 +95,7 @@ class Key(NamedTuple):
             return self.begins == other.begins
         return (other._shift - self._shift) % _MONTHS_IN.get(self.period, 1) == 0
 
-    def coarser(self, period: str | None, tz: str | None) -> Key:
+    def coarser(self, period: str | None, tz: str | None) -> "Key":
         """What is not given stays as it is."""
         result = Key.checked(self.name, period or self.cut_to, tz or self.zone)
         if not self._fits_into(result):
@@ -150,7 +148,7 @@ class Key(NamedTuple):
         except DataError:
             return False
 
-    def first_day(self, day: dt.date) -> dt.date:
+    def first_day(self, day: "dt.date") -> "dt.date":
         """Of the period that holds the day. For minutes and hours, it is the day itself."""
         if self.period is Period.WEEK:
             return day.fromordinal(max(day.toordinal() - (day.weekday() - self._shift) % 7, 1))
@@ -158,7 +156,7 @@ class Key(NamedTuple):
             return day
         return _months_on(day, -((day.month - 1 - self._shift) % _MONTHS_IN[self.period]))
 
-    def next_start(self, day: dt.date) -> dt.date:
+    def next_start(self, day: "dt.date") -> "dt.date":
         """The day after the period that holds this one."""
         first = self.first_day(day)
         if self.period in _MONTHS_IN:
@@ -166,7 +164,7 @@ class Key(NamedTuple):
         days = 7 if self.period is Period.WEEK else 1
         return day.fromordinal(min(first.toordinal() + days, day.max.toordinal()))
 
-    def span(self, time: dt.date) -> Span:
+    def span(self, time: "dt.date") -> Span:
         """The period that holds a date or a datetime. A datetime with no zone is in UTC."""
         import datetime as dt
 
@@ -211,7 +209,7 @@ def _beginning(period: Period, word: str) -> str | None:
     return names[shift][:3] if shift else None
 
 
-def _months_on(day: dt.date, months: int) -> dt.date:
+def _months_on(day: "dt.date", months: int) -> "dt.date":
     """The first of the month so many later, as far as Python's dates reach."""
     year, month = divmod(12 * day.year + day.month - 1 + months, 12)
     if not 1 <= year <= 9999:

@@ -1,6 +1,5 @@
 """Groups as Python objects, ready to be shown. Common keys need neither NumPy nor pyarrow."""
 
-import heapq
 import itertools
 import math
 import operator
@@ -52,6 +51,8 @@ def of(listing: Listing) -> Iterator[Results]:
 
 def largest(parts: Iterable[Results], count: int) -> Iterator[Results]:
     """Each column's largest groups; among equals, those first in order."""
+    import heapq
+
     for label, own in itertools.groupby(parts, operator.attrgetter("label")):
         groups = (
             (rows.estimates[row], rows, row)

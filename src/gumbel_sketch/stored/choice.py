@@ -1,7 +1,5 @@
 """Tests on a stored table: the times that they allow, and the groups that they take out."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -30,13 +28,13 @@ class Choice(NamedTuple):
     @classmethod
     def parse(
         cls, where: Sequence[str], tz: object, time_format: str | None, year: int | str | None
-    ) -> Choice:
+    ) -> "Choice":
         return cls([*map(Test.parse, where)], zones.checked(tz), check_format(time_format, year))
 
     def key_filters(self) -> list[KeyFilter]:
         return [KeyFilter(test, self.tz, self.hints) for test in self.tests]
 
-    def on_time(self, keys: Sequence[Key], field: int) -> Choice:
+    def on_time(self, keys: Sequence[Key], field: int) -> "Choice":
         """Just the tests that compare that key with a time."""
         own = [test for test in self.tests if shaping.field_of(test, keys) == field]
         return self._replace(tests=[test for test in own if allowed(test, self.tz, self.hints)])
@@ -76,7 +74,7 @@ class Choice(NamedTuple):
                     f"{name} was left as it is; to compare it as text, put it in quotes"
                 )
 
-    def replaced(self, keys: Sequence[Key], name: str) -> Choice:
+    def replaced(self, keys: Sequence[Key], name: str) -> "Choice":
         """The range that --replace means: the tests on the time key. It must be there, and fit."""
         field = shaping.time_field(keys)
         fields = range(len(keys)) if field is None else [field]

@@ -1,7 +1,5 @@
 """Reads one column as times, and settles what its values leave open: their unit, or their order."""
 
-from __future__ import annotations
-
 import enum
 import functools
 import re
@@ -95,7 +93,7 @@ class Role(enum.Enum):
 class Undecided(Exception):
     """Times that depend on how the rest of their column turns out."""
 
-    def __init__(self, parser: TimeParser, readings: int, error: RowError) -> None:
+    def __init__(self, parser: "TimeParser", readings: int, error: RowError) -> None:
         self.parser = parser
         self.readings = [bit for bit in _READINGS if readings & bit]
         # What to raise if nothing settles it.
@@ -119,7 +117,7 @@ class TimeParser:
         self._odd_size = ""
         self._lock = threading.Lock()
 
-    def continuing(self, earlier: TimeParser | None) -> TimeParser:
+    def continuing(self, earlier: "TimeParser | None") -> "TimeParser":
         if earlier is not None and earlier.format == self.format:
             self.readings, self._witness = earlier.readings, earlier._witness
         return self
@@ -128,7 +126,7 @@ class TimeParser:
         """A pickled copy has no lock, and serves only `take` and `continuing`."""
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
-    def take(self, other: TimeParser) -> None:
+    def take(self, other: "TimeParser") -> None:
         """Add what the same column showed in later rows, which must not contradict these."""
         if self.readings & other.readings != self.readings:
             self.readings, self._witness = self.readings & other.readings, other._witness

@@ -1,7 +1,5 @@
 """Stretches of time, such as the one that a date or a month stands for."""
 
-from __future__ import annotations
-
 import re
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -29,24 +27,24 @@ class Span(NamedTuple):
     end: int
 
     @classmethod
-    def of_days(cls, first: date, after_last: date, tz: str | None) -> Span:
+    def of_days(cls, first: "date", after_last: "date", tz: str | None) -> "Span":
         return cls.of_local(_midnight(first), _midnight(after_last), tz)
 
     @classmethod
-    def of_local(cls, start: int, end: int, tz: str | None) -> Span:
+    def of_local(cls, start: int, end: int, tz: str | None) -> "Span":
         """From two readings of the zone's clocks, in seconds since 1970."""
         return cls(zones.instant_of(start, tz) * SECOND, zones.instant_of(end, tz) * SECOND)
 
     def __bool__(self) -> bool:
         return self.start < self.end
 
-    def __and__(self, other: Span) -> Span:
+    def __and__(self, other: "Span") -> "Span":
         return Span(max(self.start, other.start), min(self.end, other.end))
 
-    def overlaps(self, other: Span) -> bool:
+    def overlaps(self, other: "Span") -> bool:
         return bool(self & other)
 
-    def covers(self, other: Span) -> bool:
+    def covers(self, other: "Span") -> bool:
         return self.start <= other.start and other.end <= self.end
 
     def outcomes(self, times: Times, tz: str | None) -> bytes:
@@ -120,5 +118,5 @@ def _days_in(extent: Period, start: int) -> int:
     return calendar.monthrange(first.year, first.month)[1]
 
 
-def _midnight(day: date) -> int:
+def _midnight(day: "date") -> int:
     return (day.toordinal() - _EPOCH_ORDINAL) * DAY

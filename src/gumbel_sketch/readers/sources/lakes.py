@@ -15,7 +15,7 @@ def is_delta(folder: Place) -> bool:
 
 
 def is_iceberg_metadata(place: Place) -> bool:
-    if not re.search(r"\.metadata\.json(\.gz)?$", place.name) or not place.is_file():
+    if not place.name.endswith((".metadata.json", ".metadata.json.gz")) or not place.is_file():
         return False
     head = place.read(2**20)
     return head.startswith(b"\x1f\x8b") or (b'"format-version"' in head and b'"location"' in head)

@@ -37,6 +37,8 @@ def preamble(head: bytes) -> int | None:
 
     None if they go on beyond `head`.
     """
+    if b"#" not in head:
+        return 0
     found = re.match(rb'(?:"?#[^\r\n]*(?:\r\n?|\n)|[ \t,;]*(?:\r\n?|\n))*+', head)
     comments = list(re.finditer(rb"[^\r\n]*#[^\r\n]*", found[0])) if found else []
     if not found or len(comments) < 2:

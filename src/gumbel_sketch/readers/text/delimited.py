@@ -1,6 +1,5 @@
 """Delimited text: finding its dialect and its header, and then its rows."""
 
-import copy
 import functools
 import re
 from collections.abc import Iterator, Sequence
@@ -119,6 +118,8 @@ class DelimitedReader(TextReader):
             return None
         trace.say(f"{self.name}: quick path: its twins, with the same header, are read as it is")
         self._request.report.advance(place.size() or 0)
+        import copy
+
         reader = copy.copy(self)
         reader.name = place.name
         watched = set(wanted if counted is None else counted)
