@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from support import FLIGHTS
 
-from gumbel_sketch import Counts, GroupedSketch, SketchError, count_files
+from gumbel_sketch import Counts, GroupedSketch, Sketch, SketchError, count_files
 
 FRAME = pd.read_csv(FLIGHTS, parse_dates=["date"])
 FIRST = FRAME["date"].min()
@@ -89,3 +89,13 @@ def test_a_lookup_says_how_to_leave_out_the_column_of_labels(days):
     assert GroupedSketch.from_table(table, keys=["origin"]) == days["tailnum"].rollup("origin")
     with pytest.raises(KeyError, match=r"counts\[column\]\[key\]"):
         days[FIRST]
+
+
+@pytest.mark.parametrize("table", ["t.parquet", "t/"])
+def test_the_time_key_gives_its_zone_to_a_test_though_it_is_not_read(gumbel, table):
+    # In Tokyo, ann joined on the 2nd and bob on the 1st. In UTC, both joined on the 1st.
+    rows = "2024-03-05T00:00Z,2024-03-01T20:00Z,ann\n2024-03-06T00:00Z,2024-03-01T10:00Z,bob\n"
+    file = gumbel.write("t.csv", "t,joined,user\n" + rows)
+    count_files(file, "user", by=["t:day", "joined"], tz="Asia/Tokyo", save=table)
+    saved = gumbel.saved("merge", table, "--where", "joined>=2024-03-02", "--total")
+    assert saved == Sketch(["ann"]).to_bytes()

@@ -1,6 +1,7 @@
 """Tests on the keys of a table that is already counted."""
 
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 
 from gumbel_sketch import _kernel, names
@@ -16,17 +17,21 @@ from gumbel_sketch.times.spans import FOREVER, Span
 
 
 class KeyFilter:
-    """One test, for the pieces of a table. A time is taken in `tz`, or else in the keys' zone."""
+    """One test, for the pieces of a table. A time is taken in `tz`, or else in the keys' zone.
+
+    The first piece must have all the table's keys. Later ones need only the one that is tested.
+    """
 
     def __init__(self, test: Test, tz: str | None, hints: TimeHints | None) -> None:
         self._test, self._tz, self._hints = test, tz, hints
         self._condition: Condition | None = None
+        self._keys: Sequence[Key] = ()
 
     def passing(self, table: GroupTable, notes: Notes, name: str) -> bytes:
         """The numbers of the groups that pass. A period is judged by its start."""
         key, column = _tested(table, self._test, name)
-        tz = self._tz or _zone_of(table)
-        role = _role_of(key, table)
+        keys = self._keys = self._keys or table.keys
+        tz, role = self._tz or _zone_of(keys), _role_of(key, keys)
         condition = self._condition = self._condition or Condition(
             self._test, table.seed, tz, self._hints, "--ignore-case" in table.cleaning
         )
@@ -44,8 +49,8 @@ class KeyFilter:
             fate = "kept" if outcomes[row] & condition.passing else "left out"
             cause = f"--where {self._test.text!r} falls inside the {key.period} from {start}"
             notes.note(name, f"{cause}, which the table cannot split; all of it was {fate}")
-        pairs = zip(as_numbers(table.index.all()), outcomes, strict=True)
-        chosen = [group for group, outcome in pairs if outcome & condition.passing]
+        passes = outcomes.translate(bytes(outcome & condition.passing for outcome in range(256)))
+        chosen = list(itertools.compress(as_numbers(table.index.all()), passes))
         if outcomes:
             condition.findings.see(column, bool(chosen))
         return as_numbers(chosen).tobytes()
@@ -92,15 +97,15 @@ def _tested(table: GroupTable, test: Test, name: str) -> tuple[Key, Column]:
     return table.keys[field], column
 
 
-def _zone_of(table: GroupTable) -> str | None:
+def _zone_of(keys: Sequence[Key]) -> str | None:
     """The --tz with which it was counted."""
-    return next((key.zone for key in table.keys if key.zone), None)
+    return next((key.zone for key in keys if key.zone), None)
 
 
-def _role_of(key: Key, table: GroupTable) -> Role:
+def _role_of(key: Key, keys: Sequence[Key]) -> Role:
     if key.period:
         return Role.KEY
-    return Role.BESIDE_KEY if any(each.period for each in table.keys) else Role.TESTED
+    return Role.BESIDE_KEY if any(each.period for each in keys) else Role.TESTED
 
 
 def _cut(

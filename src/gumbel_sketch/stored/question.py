@@ -46,9 +46,6 @@ class Question:
         kept = [key.name for key in self.blank_answer(outline, name).keys]
         tests = [test for choice in self.choices for test in choice.tests]
         tested = [shaping.field_of(test, outline.keys) for test in tests]
-        if tests:
-            # It gives its zone to the tests on other keys.
-            tested.append(shaping.time_field(outline.keys))
         return [n for n, key in enumerate(outline.keys) if key.name in kept or n in tested]
 
     def tests_only(self, keys: Sequence[Key], key: Key) -> bool:
