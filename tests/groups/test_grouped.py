@@ -229,3 +229,19 @@ def test_a_blank_stored_sketch_imposes_no_seed_or_size():
 def test_aware_keys_come_back_aware():
     key = dt.datetime(2024, 3, 1, tzinfo=dt.timezone(dt.timedelta(hours=2)))
     assert list(grouped([key, None], [1, 2])) == [key, None]
+
+
+def test_keys_from_a_dictionary_give_the_groups_of_their_values():
+    # One entry is there twice, one is null and one is never used.
+    entries = pa.array(["a", "b", "a", None, "unused", "7"])
+    keys = pa.DictionaryArray.from_arrays(pa.array([2, 1, None, 0, 3, 5] * 500), entries)
+    coded, plain = GroupedSketch(), GroupedSketch()
+    coded.update(keys, np.arange(len(keys)))
+    plain.update(keys.to_pylist(), np.arange(len(keys)))
+    assert coded == plain
+    assert {key: round(coded[key].estimate()) for key in coded} == {
+        "a": 1000,
+        "b": 500,
+        None: 1000,
+        "7": 500,
+    }
