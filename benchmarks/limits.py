@@ -17,19 +17,19 @@ from measure import medians
 from gumbel_sketch.readers.columnar.parquet_pages import _struct
 
 _BLOCK = 2**20
-# A file, and the start and size of some of its bytes.
-Piece = tuple[Path, int, int]
+# A file, the start and size of some of its bytes, and how many of the first are not compressed.
+Piece = tuple[Path, int, int, int]
 
 
 def of_text(path: Path) -> float:
     if path.suffix == ".gz":
         return _timed(lambda: _inflate(path))
-    return _of_pieces([(path, at, _BLOCK) for at in range(0, path.stat().st_size, _BLOCK)], False)
+    return _of_pieces([(path, at, _BLOCK, _BLOCK) for at in range(0, path.stat().st_size, _BLOCK)])
 
 
 def of_parquet(paths: Sequence[Path], columns: Sequence[str], test: pl.Expr | None = None) -> float:
     """Of these columns' pages, in the row groups in which some row passes the test."""
-    return _of_pieces([page for path in paths for page in _pages(path, columns, test)], True)
+    return _of_pieces([page for path in paths for page in _pages(path, columns, test)])
 
 
 def _pages(path: Path, columns: Sequence[str], test: pl.Expr | None) -> Iterator[Piece]:
@@ -44,19 +44,22 @@ def _pages(path: Path, columns: Sequence[str], test: pl.Expr | None) -> Iterator
             end = at + chunk.total_compressed_size
             while at < end:
                 header, at = _struct(data, at)
-                yield path, at, header[3]
+                # A page of version 2 has its levels in front, and may not be compressed at all.
+                details = header.inner[8]
+                plain = details.get(5, 0) if details.get(7, True) else header[3]
+                yield path, at, header[3], plain
                 at += header[3]
 
 
-def _of_pieces(pieces: Sequence[Piece], is_snappy: bool) -> float:
+def _of_pieces(pieces: Sequence[Piece]) -> float:
     def read(some: Sequence[Piece]) -> None:
         stored, inflated = memoryview(bytearray(2 * _BLOCK)), bytearray(2 * _BLOCK)
-        for path, at, size in some:
+        for path, at, size, plain in some:
             descriptor = os.open(path, os.O_RDONLY)
             os.preadv(descriptor, [stored[:size]], at)
             os.close(descriptor)
-            if is_snappy:
-                cramjam.snappy.decompress_raw_into(stored[:size], inflated)
+            if plain < size:
+                cramjam.snappy.decompress_raw_into(stored[plain:size], inflated)
 
     cores = len(os.sched_getaffinity(0))
     with ThreadPoolExecutor(cores) as pool:
