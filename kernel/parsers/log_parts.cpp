@@ -1,7 +1,5 @@
 #include "parsers/log_parts.hpp"
 
-#include <array>
-
 #include "columns/held.hpp"
 #include "values/numbers.hpp"
 
@@ -28,29 +26,36 @@ View trimmed(View text) {
     return text;
 }
 
+constexpr uint64_t each_byte = 0x0101010101010101, byte_tops = 0x80 * each_byte;
+
+// The top bit of each byte from `low` to `high`. A byte beyond ASCII may spoil the next one's.
+constexpr uint64_t bytes_within(uint64_t word, char low, char high) {
+    return (word + (0x80 - low) * each_byte) & ~(word + (0x7F - high) * each_byte) & ~word &
+           byte_tops;
+}
+
 // Nearly every client is this: 8 to 16 bytes from '.' to '9'.
 bool is_dotted_number(View text) {
     if (text.size() < 8 || text.size() > 16) return false;
-    constexpr uint64_t ones = 0x0101010101010101, tops = 0x80 * ones;
-    const auto in_range = [](uint64_t word) {
-        return (word + (0x80 - '.') * ones) & ~(word + (0x7F - '9') * ones) & ~word & tops;
-    };
-    const char* last = text.data() + text.size() - 8;
-    return (in_range(load<uint64_t>(text.data())) & in_range(load<uint64_t>(last))) == tops;
+    return (bytes_within(load<uint64_t>(text.data()), '.', '9') &
+            bytes_within(load<uint64_t>(text.data() + text.size() - 8), '.', '9')) == byte_tops;
 }
 
 // And most others are this: hexadecimal groups, of which the last cannot be taken for a port.
 bool is_plain_ipv6(View text) {
-    static constexpr auto weights = [] {
-        std::array<uint8_t, 256> all;
-        all.fill(8);
-        for (const uint8_t c : View("0123456789abcdef")) all[c] = 0;
-        all[':'] = 1;
-        return all;
-    }();
-    size_t colons = 0;
-    for (const uint8_t c : text) colons += weights[c];
-    return colons >= 2 && colons <= 7 && text.size() - text.rfind(':') <= 5;
+    if (text.size() < 8 || text.size() > 39) return false;
+    uint64_t allowed = byte_tops, sums = 0;
+    const auto colons_at = [&](size_t at) {
+        const uint64_t word = load<uint64_t>(text.data() + at);
+        allowed &= bytes_within(word, '0', ':') | bytes_within(word, 'a', 'f');
+        return bytes_within(word, ':', ':') >> 7;
+    };
+    size_t at = 0;
+    for (; at + 8 < text.size(); at += 8) sums += colons_at(at);
+    // The last word overlaps the one before it.
+    const uint64_t last = colons_at(text.size() - 8);
+    const uint64_t colons = (sums + (last >> 8 * (at + 8 - text.size()))) * each_byte >> 56;
+    return allowed == byte_tops && colons >= 2 && colons <= 7 && last >> 24;
 }
 
 bool is_address(View text) {

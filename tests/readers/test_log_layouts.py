@@ -304,3 +304,20 @@ def test_whitespace_splits_as_awk_does(gumbel):
     gumbel.write("c.txt", "Mar  8 a\nMar  9 b\n")
     notes = gumbel.ok("count", "c.txt", "-c", "3", "--delimiter", "space", "--no-header").err
     assert "--delimiter whitespace" in notes
+
+
+def test_an_ipv6_client_of_any_length_loses_only_its_port(gumbel):
+    groups = ["1", "2b", "3c3", "4d4d"]
+    addresses = {
+        ":".join([group] * before) + "::" + ":".join([group] * after + [last])
+        for group in groups
+        for before in range(4)
+        for after in range(4)
+        for last in ("7", "443", "8080", "f")
+    } | {":".join([group] * 7 + ["80"]) for group in groups}
+    line = '{} - - [01/Mar/2024:00:00:00 +0000] "GET / HTTP/1.1" 200 1\n'
+    for port in ("", ":54321"):
+        file = gumbel.write(
+            "a.log", "".join(line.format(each + port) for each in sorted(addresses))
+        )
+        assert count_files(file, "ip")["ip"] == Sketch(addresses)
