@@ -10,6 +10,9 @@ from gumbel_sketch.readers.text.blocks import BLOCK_BYTES
 from gumbel_sketch.readers.text.dialect import MAX_COLUMNS, as_text
 from gumbel_sketch.readers.text.sections import is_label
 
+# What may stand before a number's first digit.
+_SIGNS = b'-+" '
+
 
 def small_text(place: Place, first_name: str) -> bytes | None:
     """The contents of a small UTF-8 file that lies beside the first, and has the same suffix."""
@@ -37,10 +40,13 @@ def _kind(path: str) -> tuple[str, str]:
 def _may_have_strays(header: bytes, rows: bytes, delimiter: bytes) -> bool:
     """Whether a row's second half is empty, or a row may be a subtotal."""
     half = (header.count(delimiter) + 2) // 2
-    ends = [(delimiter + empty) * half + end for empty in (b"", b'""') for end in (b"\r", b"\n")]
     # Only the first rows and the last are judged.
     text = rows[: 2**16] + rows[-(2**12) :] + b"\n"
-    return any(end in text for end in ends) or b"total" in text.lower()
+    # A search for one byte is far quicker than one for several.
+    empties = [b"", b'""'] if b'"' in text else [b""]
+    ends = [b"\n", b"\r"] if b"\r" in text else [b"\n"]
+    tails = [(delimiter + empty) * half + end for empty in empties for end in ends]
+    return any(tail in text for tail in tails) or b"total" in text.lower()
 
 
 def has_nothing_to_judge(
@@ -59,7 +65,9 @@ def has_nothing_to_judge(
     may_be_total = re.search(rb"total|rows?\b|record", (first + last).lower())
     if may_be_total or re.search(rb"--|==|[#`~]", first):
         return False
-    return not any(
-        re.match(rb'[-+" ]*\d', below) and not re.match(rb'[-+" ]*(\d|\s*$)', above)
-        for above, below in zip(first.split(delimiter), last.split(delimiter), strict=False)
-    )
+    for above, below in zip(first.split(delimiter), last.split(delimiter), strict=False):
+        if below.lstrip(_SIGNS)[:1].isdigit():
+            word = above.lstrip(_SIGNS)
+            if word.strip() and not word[:1].isdigit():
+                return False
+    return True
