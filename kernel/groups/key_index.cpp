@@ -3,6 +3,7 @@
 #include <mutex>
 
 #include "columns/arrow.hpp"
+#include "columns/filters.hpp"
 #include "errors.hpp"
 
 namespace gumbel {
@@ -97,16 +98,11 @@ void KeyIndex::learn_integers(std::span<const int64_t> integers, const Numbers& 
 
 // Looks up the first row of each entry that is used.
 void KeyIndex::find_by_entry(const ColumnPtr& key, Numbers& groups) {
-    key->entries(0, groups.size(), groups.data());
-    Numbers by_entry(key->entry_count(), vacant), firsts;
-    for (uint32_t row = 0; row < groups.size(); ++row)
-        if (by_entry[groups[row]] == vacant) [[unlikely]]
-            by_entry[groups[row]] = row, firsts.push_back(row);
+    const auto [firsts, places] = distinct_rows(*key);
     Numbers found(firsts.size());
     const auto* rows = reinterpret_cast<const char*>(firsts.data());
     find_or_create({take_column(key, 'I', rows, 0, firsts.size(), {})}, found);
-    for (size_t i = 0; i < firsts.size(); ++i) by_entry[groups[firsts[i]]] = found[i];
-    for (uint32_t& group : groups) group = by_entry[group];
+    for (size_t row = 0; row < groups.size(); ++row) groups[row] = found[places[row]];
     entry_keys.note();
 }
 
