@@ -19,6 +19,12 @@ namespace gumbel {
 
 using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
 
+struct ReleasedIf : std::optional<nb::gil_scoped_release> {
+    explicit ReleasedIf(bool releases) {
+        if (releases) emplace();
+    }
+};
+
 // The base of Sketch. It is only touched with the GIL held, so it needs no lock of its own.
 struct State {
     State(Cells cells, uint64_t seed) : cells(std::move(cells)), seed(seed), hasher(seed) {}

@@ -74,8 +74,11 @@ void bind_derived(nb::module_& module) {
         },
         WithoutGil());
     module.def("substrings", substrings);
-    module.def("shapes",
-               [](const Handle& source) { return shapes_in(*source.column, source.format); });
+    module.def("shapes", [](const Handle& source) {
+        // Numbers are judged in less time than it takes to get the GIL back.
+        const ReleasedIf released(source.format != "l" && source.format != "i");
+        return shapes_in(*source.column, source.format);
+    });
 }
 
 }  // namespace gumbel

@@ -21,11 +21,13 @@ Numbers numbers_in(nb::handle data, size_t end = UINT32_MAX) {
     return numbers;
 }
 
-// The offsets and data of an Arrow large_binary array with one entry for each group.
-std::pair<nb::bytes, nb::bytes> binary_array(const Numbers& groups, auto&& write) {
+// The offsets and data of an Arrow large_binary array with one entry for each group. Unless a table
+// `is_private`, only the GIL keeps other threads from changing it meanwhile.
+std::pair<nb::bytes, nb::bytes> binary_array(const Numbers& groups, auto&& write,
+                                             bool is_private = false) {
     std::vector<int64_t> offsets = {0};
     std::string data;
-    for (const uint32_t group : groups) {
+    for (const ReleasedIf released(is_private); const uint32_t group : groups) {
         write(group, data);
         offsets.push_back(static_cast<int64_t>(data.size()));
     }
@@ -43,12 +45,13 @@ nb::bytes small_sizes(Sketches& self, nb::handle numbers) {
 }
 
 // Small sketches are left out.
-auto figures_of_dense(Sketches& self, nb::handle numbers, double z) {
+auto figures_of_dense(Sketches& self, nb::handle numbers, double z, bool is_private) {
     const Numbers groups = numbers_in(numbers);
     Figures figures{std::ldexp(1, self.log2_buckets()), z};
     // In the order of their keys, sketches lie all over memory. Asking for several lets their
     // misses overlap.
     constexpr size_t run = 16;
+    const ReleasedIf released(is_private);
     for (size_t i = 0; i < groups.size(); ++i) {
         for (size_t j = i; i % run == 0 && j < std::min(i + run, groups.size()); ++j)
             self.at(groups[j]).prefetch_planes();
@@ -304,14 +307,18 @@ void bind_groups(nb::module_& module) {
                  for (const uint32_t group : groups) tally.merge(self.at(group));
                  target.cells.merge(tally.result());
              })
-        .def("stored",
-             [](Sketches& self, nb::handle numbers, uint64_t seed) {
-                 return binary_array(numbers_in(numbers), [&](uint32_t group, std::string& data) {
-                     encode(self.at(group), seed, data);
-                 });
-             })
+        .def(
+            "stored",
+            [](Sketches& self, nb::handle numbers, uint64_t seed, bool is_private) {
+                const auto write = [&](uint32_t group, std::string& data) {
+                    encode(self.at(group), seed, data);
+                };
+                return binary_array(numbers_in(numbers), write, is_private);
+            },
+            nb::arg(), nb::arg(), nb::arg("is_private") = false)
         .def("small_sizes", small_sizes)
-        .def("dense_figures", figures_of_dense);
+        .def("dense_figures", figures_of_dense, nb::arg(), nb::arg(),
+             nb::arg("is_private") = false);
     module.def("stored_settings", stored_settings);
 }
 

@@ -109,6 +109,7 @@ void bind_logs(nb::module_& module) {
         .def_ro("short_rows", &LogRows::short_rows)
         .def_ro("odd_rows", &LogRows::odd_rows)
         .def_ro("first_odd", &LogRows::first_odd);
+    module.def("is_stock_log", [](nb::handle data) { return is_stock_log(Buffer(data).bytes()); });
     module.def("split_layout", by_layout);
     module.def("split_pairs", by_pairs);
     module.def("split_words", by_words, nb::arg(), nb::arg(), nb::arg(), nb::arg().none(),

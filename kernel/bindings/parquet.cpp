@@ -16,7 +16,9 @@ Handle from_pages(nb::list given, std::optional<Handle> dictionary, const std::s
     for (const nb::handle each : given)
         pages.push_back({buffers->emplace_back(each[0]).bytes(),
                          buffers->emplace_back(each[1]).bytes(), nb::cast<size_t>(each[2])});
-    const nb::gil_scoped_release released;
+    // Getting the GIL back may take longer than wrapping one page of numbers does.
+    const ReleasedIf released(dictionary || format == "u" || pages.size() > 1 ||
+                              pages.at(0).levels.size() > 8);
     const ColumnPtr column =
         page_column(pages, dictionary ? dictionary->column : nullptr, format, Hasher(seed));
     return {owning(column, buffers), format};

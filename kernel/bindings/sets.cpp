@@ -2,11 +2,13 @@
 #include <span>
 
 #include "bindings/common.hpp"
+#include "sketch/scoring.hpp"
 
 namespace gumbel {
 namespace {
 
 constexpr size_t most_operands = 8;
+QuickPath few_sets{"the likelihood of two or three sets"};
 
 // `choices` holds `width` 32-bit places in `states` for each case.
 template <class Visit>
@@ -78,6 +80,8 @@ std::pair<nb::bytes, size_t> union_counts(const std::vector<const State*>& state
     std::vector<PlaneCounts> cells;
     for (const Matrix& matrix : matrices) cells.push_back(matrix.counts());
     std::vector<uint32_t> counts;
+    if (width >= 1 && width <= most_operands)
+        counts.reserve(Buffer(choices).size() / sizeof(uint32_t) / width * planes << width);
     for_each_case(states.size(), choices, width, [&](std::span<uint32_t> places) {
         counts.resize(counts.size() + (size_t{planes} << width));
         uint32_t* target = &counts[counts.size() - (size_t{planes} << width)];
@@ -116,9 +120,31 @@ nb::bytes small_patterns(const std::vector<const State*>& states, nb::handle cho
     return to_bytes(counts);
 }
 
+// The arrays hold doubles. `observed` is by case, pattern and plane.
+nb::bytes scores_of(nb::handle sizes, nb::handle observed, nb::handle rates, size_t subsets,
+                    double cells) {
+    const Buffer buffers[] = {Buffer(sizes), Buffer(observed), Buffer(rates)};
+    const auto doubles = [&](size_t i) {
+        return std::span(reinterpret_cast<const double*>(buffers[i].data()), buffers[i].size() / 8);
+    };
+    const size_t regions = std::max<size_t>(subsets, 2) - 1, cases = doubles(0).size() / regions;
+    const size_t counts = subsets * doubles(2).size(), width = 1 + regions + regions * regions;
+    if (doubles(1).size() != cases * counts) throw std::invalid_argument("the arrays do not match");
+    std::vector<double> results(cases * width);
+    {
+        const nb::gil_scoped_release released;
+        for (size_t i = 0; i < cases; ++i)
+            score(subsets, {&doubles(0)[i * regions], &doubles(1)[i * counts]}, doubles(2), cells,
+                  &results[i * width]);
+    }
+    few_sets.note();
+    return to_bytes(results);
+}
+
 }  // namespace
 
 void bind_sets(nb::module_& module) {
+    module.def("scores", scores_of);
     module.def("union_counts", union_counts);
     module.def("small_patterns", small_patterns);
 }

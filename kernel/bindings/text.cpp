@@ -123,6 +123,10 @@ void bind_text(nb::module_& module) {
         const auto [lines, is_ascii, has_nul] = with_text(data, survey);
         return std::tuple(lines, is_ascii, has_nul);
     });
+    module.def("survey_records", [](nb::handle data, const Dialect& dialect) {
+        return with_text(data,
+                         [&](std::string_view text) { return survey_records(text, dialect); });
+    });
     module.def("gaps", [](nb::handle data, char delimiter, size_t most) {
         return with_text(data, [=](std::string_view text) { return gaps(text, delimiter, most); });
     });

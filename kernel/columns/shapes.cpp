@@ -12,6 +12,12 @@ using Shape = std::string_view;
 // The sample is so many runs of rows, spread evenly from the first to the last.
 constexpr size_t sample_runs = 16, run_rows = 16;
 
+// Unlike find_first_of, this makes no call for each byte.
+template <char... wanted>
+bool has_any(std::string_view text) {
+    return std::any_of(text.begin(), text.end(), [](char c) { return ((c == wanted) || ...); });
+}
+
 Shape shape_of_numeral(const Numeral& number) {
     const bool is_long = number.whole.size() >= 6;
     // A spreadsheet writes 12 digits or more so. No id of more than 20 passes through one.
@@ -25,8 +31,7 @@ Shape shape_of_numeral(const Numeral& number) {
 }
 
 Shape shape_of_address(std::string_view text, Address address) {
-    const size_t comma = text.find(',');
-    if (comma != text.npos) return "list";
+    if (has_any<','>(text)) return "list";
     std::string usual;
     address.append_to(usual);
     if (text == usual) return address.is_v4() ? "address" : "ipv6";
@@ -49,11 +54,11 @@ Shape shape_of_text(std::string_view text, std::string_view format) {
         return text == std::string_view(lower, 36) ? "uuid" : "capital uuid";
     }
     // Prose, and a request's line, may hold an address too.
-    const bool may_be_address = text.size() < 200 && text.find_first_of("/=") == text.npos;
+    const bool may_be_address = text.size() < 200 && !has_any<'/', '=', '@'>(text);
     if (const auto address = may_be_address ? parse_first_address(text) : std::nullopt)
         return shape_of_address(text, *address);
     const bool is_code =
-        std::any_of(text.begin(), text.end(), is_digit) && text.find_first_of(" /:.") == text.npos;
+        std::any_of(text.begin(), text.end(), is_digit) && !has_any<' ', '/', ':', '.'>(text);
     return is_code ? "code" : "";
 }
 

@@ -16,7 +16,7 @@ struct Span {
 // Column by column, `capacity` fields for each.
 struct Fields {
     // Few enough that the fields and their text are still in cache when they are hashed.
-    static constexpr size_t per_step = 32768;
+    static constexpr size_t per_step = 65536;
 
     explicit Fields(size_t columns)
         : capacity(std::max<size_t>(per_step / std::max<size_t>(columns, 1), 256)),

@@ -93,4 +93,8 @@ LogRows split_pairs(std::string_view text, size_t start,
 LogRows split_words(std::string_view text, size_t start, const std::vector<size_t>& wanted,
                     size_t width, const Hasher& hasher);
 
+// Whether every line is in the combined format, with nothing in front of the client or behind the
+// agent, and most come from browsers.
+bool is_stock_log(std::string_view text);
+
 }  // namespace gumbel

@@ -181,6 +181,30 @@ uint32_t find_markers(const Span* spans, size_t rows, const std::vector<std::str
     return found;
 }
 
+// Also calls visit(path, bytes, feeds) for each 64 bytes, of which the last are padded with spaces.
+Survey survey_with(std::string_view text, auto&& visit) {
+    return dispatch([text, &visit](auto path) {
+        size_t lines = 0, at = 0;
+        uint64_t all_bits = 0, after_return = 0, nuls = 0;
+        const auto take = [&](const char* bytes) {
+            prefetch_after(bytes);
+            const uint64_t feeds = match(path, bytes, {'\n', '\n', '\n', '\n'});
+            const uint64_t returns = match(path, bytes, {'\r', '\r', '\r', '\r'});
+            lines += std::popcount(returns | (feeds & ~(returns << 1 | after_return)));
+            after_return = returns >> 63;
+            nuls |= match(path, bytes, {'\0', '\0', '\0', '\0'});
+            for (size_t i = 0; i < 8; ++i) all_bits |= load<uint64_t>(bytes, i);
+            visit(path, bytes, feeds);
+        };
+        for (; at + 64 <= text.size(); at += 64) take(text.data() + at);
+        char padded[64];
+        std::memset(padded, ' ', sizeof padded);
+        text.copy(padded, 64, at);
+        take(padded);
+        return Survey{lines, (all_bits & 0x8080808080808080) == 0, nuls != 0};
+    });
+}
+
 }  // namespace
 
 size_t whole_records(std::string_view text, const Dialect& dialect) {
@@ -200,25 +224,23 @@ size_t whole_records(std::string_view text, const Dialect& dialect) {
 }
 
 Survey survey(std::string_view text) {
-    return dispatch([text](auto path) {
-        size_t lines = 0, at = 0;
-        uint64_t all_bits = 0, after_return = 0, nuls = 0;
-        const auto take = [&](const char* bytes) {
-            prefetch_after(bytes);
-            const uint64_t feeds = match(path, bytes, {'\n', '\n', '\n', '\n'});
-            const uint64_t returns = match(path, bytes, {'\r', '\r', '\r', '\r'});
-            lines += std::popcount(returns | (feeds & ~(returns << 1 | after_return)));
-            after_return = returns >> 63;
-            nuls |= match(path, bytes, {'\0', '\0', '\0', '\0'});
-            for (size_t i = 0; i < 8; ++i) all_bits |= load<uint64_t>(bytes, i);
-        };
-        for (; at + 64 <= text.size(); at += 64) take(text.data() + at);
-        char padded[64];
-        std::memset(padded, ' ', sizeof padded);
-        text.copy(padded, 64, at);
-        take(padded);
-        return Survey{lines, (all_bits & 0x8080808080808080) == 0, nuls != 0};
+    return survey_with(text, [](auto, const char*, uint64_t) {});
+}
+
+std::optional<std::tuple<size_t, bool, bool>> survey_records(std::string_view text,
+                                                             const Dialect& dialect) {
+    const char delimiter = dialect.delimiter.value_or('\n'), quote = dialect.quote.value_or('\0');
+    uint64_t quotes = 0, odd_starts = 0, after_feed = 1;
+    const Survey found = survey_with(text, [&](auto path, const char* bytes, uint64_t feeds) {
+        quotes |= match(path, bytes, {quote, quote, quote, quote});
+        odd_starts |=
+            (feeds << 1 | after_feed) & match(path, bytes, {'\n', '\r', delimiter, delimiter});
+        after_feed = feeds >> 63;
     });
+    const bool is_simple = !quotes && !dialect.bare_escapes && text.ends_with('\n');
+    if (found.has_nul || (!is_simple && whole_records(text, dialect) < text.size())) return {};
+    const bool has_gaps = dialect.delimiter && odd_starts && !gaps(text, delimiter, 0).empty();
+    return std::tuple(found.lines, found.is_ascii, has_gaps);
 }
 
 std::vector<size_t> gaps(std::string_view text, char delimiter, size_t most) {

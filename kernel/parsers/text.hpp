@@ -1,6 +1,8 @@
 // Splits blocks of text into columns whose values stay where they lie.
 #pragma once
 
+#include <tuple>
+
 #include "columns/column.hpp"
 
 namespace gumbel {
@@ -29,6 +31,11 @@ Survey survey(std::string_view text);
 
 // Where each run of empty rows begins, going by the lines alone. It gives up after `most`.
 std::vector<size_t> gaps(std::string_view text, char delimiter, size_t most);
+
+// The lines, whether all is ASCII, and whether there are gaps. Nothing if the text has a NUL, or
+// ends within a record.
+std::optional<std::tuple<size_t, bool, bool>> survey_records(std::string_view text,
+                                                             const Dialect& dialect);
 
 struct Layout {
     size_t width = 1;                  // Fields in a full row.

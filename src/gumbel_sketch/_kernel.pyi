@@ -170,9 +170,13 @@ class Sketches:
     def among(self, numbers: Buffer, /) -> bytes: ...
     def put(self, group: int, source: State, /) -> None: ...
     def merge_into(self, numbers: Buffer, target: State, /) -> None: ...
-    def stored(self, numbers: Buffer, seed: int, /) -> tuple[bytes, bytes]: ...
+    def stored(
+        self, numbers: Buffer, seed: int, /, is_private: bool = False
+    ) -> tuple[bytes, bytes]: ...
     def small_sizes(self, numbers: Buffer, /) -> bytes: ...
-    def dense_figures(self, numbers: Buffer, z: float, /) -> list[list[float]]: ...
+    def dense_figures(
+        self, numbers: Buffer, z: float, /, is_private: bool = False
+    ) -> list[list[float]]: ...
 
 class Adder:
     """The base of GroupedSketch. It hands whatever is not routine to the subclass's `_add`."""
@@ -190,6 +194,9 @@ def stored_settings(sketches: Column, row: int, /) -> list[tuple[int, int, int]]
     """For each seed: the seed, the first row that has it, and log2 of the fewest buckets."""
 
 # Sets. `choices` holds, for each case, the places of its `width` operands as uint32.
+
+def scores(sizes: Buffer, observed: Buffer, rates: Buffer, subsets: int, cells: float, /) -> bytes:
+    """For each case, what score() in kernel/sketch/scoring.hpp writes."""
 
 def union_counts(
     states: Sequence[State], choices: Buffer, width: int, log2_buckets: int, /
@@ -363,6 +370,12 @@ def first_rows(
 ) -> list[tuple[list[bytes], int, int]]:
     """Each record's fields, where it ends, and its flaw."""
 
+def survey_records(text: Buffer, dialect: Dialect, /) -> tuple[int, bool, bool] | None:
+    """The number of line ends, whether the text is all ASCII, and whether it has an empty row.
+
+    None if it has a NUL, or ends within a record.
+    """
+
 def gaps(text: Buffer, delimiter: str, most: int, /) -> list[int]: ...
 def offset_in(text: Buffer, column: Column, row: int, /) -> int | None: ...
 def json_value_end(text: Buffer, start: int, is_whole: bool, /) -> int | None: ...
@@ -405,6 +418,7 @@ class LogRows:
     first_odd: int
     other_keys: list[bytes]
 
+def is_stock_log(text: Buffer, /) -> bool: ...
 def split_layout(
     text: Buffer, start: int, layout: LogLayout, parts: Sequence[tuple[int, str]], seed: int, /
 ) -> LogRows: ...

@@ -7,7 +7,7 @@ import os
 import queue
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from typing import Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from gumbel_sketch import trace
 
@@ -108,7 +108,65 @@ def run(jobs: Iterable[Job], work: Callable[[Job, int], object], threads: int) -
         _Pool(work, threads).run(jobs)
 
 
-def in_turns(jobs: Iterable[Job], work: Callable[[Job, int], object], threads: int) -> None:
+class Errand(Generic[Result]):
+    """A call whose result will be wanted later. The first thread that comes to it makes it."""
+
+    def __init__(self, call: Callable[[], Result]) -> None:
+        self.is_waiting = True
+        self._call, self._lock = call, threading.Lock()
+        self._results: list[Result] = []
+
+    def run(self) -> None:
+        with self._lock:
+            if self.is_waiting:
+                self.is_waiting = False
+                self._results.append(self._call())
+
+    def result(self) -> Result:
+        self.run()
+        return self._results.pop()
+
+    def cancel(self) -> None:
+        """Make sure that the call is not running, and never will."""
+        with self._lock:
+            self.is_waiting = False
+
+
+class Errands:
+    """Lets the thread that draws jobs leave work to those that are between two jobs."""
+
+    def __init__(self) -> None:
+        self._waiting: collections.deque[Errand[Any]] = collections.deque(maxlen=1024)
+
+    def add(self, call: Callable[[], Result]) -> Errand[Result]:
+        """The call must not raise."""
+        self._waiting.append(errand := Errand(call))
+        return errand
+
+    def run_one(self) -> None:
+        while self._waiting:
+            try:
+                errand = self._waiting.popleft()
+            except IndexError:
+                return
+            if errand.is_waiting:
+                return errand.run()
+
+
+class Series(NamedTuple, Generic[Job]):
+    """Jobs that one thread of `in_turns` both draws and does, while the others go on."""
+
+    jobs: Iterable[Job]
+
+
+def flat(jobs: Iterable[Job | Series[Job]]) -> Iterator[Job]:
+    for job in jobs:
+        yield from job.jobs if isinstance(job, Series) else [job]
+
+
+def in_turns(
+    jobs: Iterable[Job | Series[Job]], work: Callable[[Job, int], object], threads: int
+) -> None:
     """Do as `run` does, but let each thread draw its own jobs, one thread at a time.
 
     What drawing a job has read is then in the cache of the core that works on it. Any thread must
@@ -125,12 +183,15 @@ def in_turns(jobs: Iterable[Job], work: Callable[[Job, int], object], threads: i
                 with turn:
                     if errors or (item := next(numbered, None)) is None:
                         return
+                    place, job = item
                     # A lone job is not worth a thread.
-                    if item[0] == len(helpers) + 1 < threads:
-                        target = trace.inherited(functools.partial(serve, item[0]))
+                    if (place or isinstance(job, Series)) and len(helpers) + 1 < threads:
+                        target = trace.inherited(functools.partial(serve, len(helpers) + 1))
                         helpers.extend(filter(None, [_start(target)]))
-                place = item[0]
-                work(item[1], worker)
+                for each in flat([job]):
+                    work(each, worker)
+                    if errors and min(errors.copy()) < place:
+                        return
             except Exception as error:
                 errors[place] = error
 

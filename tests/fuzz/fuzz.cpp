@@ -111,6 +111,14 @@ void fuzz_text(std::string_view input) {
     expect(survey(text).has_nul == (text.find('\0') != text.npos), "a NUL is found");
     if (dialect.delimiter) first_rows(block.view(), dialect, choice & 64, 100, 5);
     gaps(block.view(), ',', 3);
+    if (text.ends_with('\n')) {
+        const Survey all = survey(text);
+        const bool has_gaps = dialect.delimiter && !gaps(text, *dialect.delimiter, 0).empty();
+        const bool is_whole = !all.has_nul && whole_records(text, dialect) == text.size();
+        const std::optional found = std::tuple(all.lines, all.is_ascii, has_gaps);
+        expect(survey_records(block.view(), dialect) == (is_whole ? found : std::nullopt),
+               "one pass finds what three do");
+    }
 }
 
 // Every row's hashes, from split(text, start).
@@ -151,6 +159,7 @@ void fuzz_log(std::string_view input) {
     const Hasher hasher(0);
     const LogLayout layout = layout_from(input.substr(0, 9));
     const std::string_view text = input.substr(9);
+    is_stock_log(Exact(text).view());
     std::vector<std::pair<size_t, FieldPart>> parts;
     for (int part = 0; part <= int(FieldPart::message); ++part)
         for (const size_t field : {size_t{0}, layout.fields.size() - 1})

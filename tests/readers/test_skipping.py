@@ -143,8 +143,8 @@ def test_a_folder_that_cannot_pass_is_not_listed(gumbel, monkeypatch):
     for year in (2023, 2024):
         for month in (1, 2):
             gumbel.write(f"t/year={year}/month=0{month}/a.csv", f"id,n\n{year}{month},1\n")
-    listed, listdir = [], os.listdir
-    monkeypatch.setattr(os, "listdir", lambda path: listed.append(path) or listdir(path))
+    listed, scandir = [], os.scandir
+    monkeypatch.setattr(os, "scandir", lambda path: listed.append(path) or scandir(path))
     assert gumbel.counts("t", "-c", "id", "--where", "year=2024", "--where", "month>1") == {"id": 1}
     assert listed == ["t", "t/year=2024", "t/year=2024/month=02"]
 

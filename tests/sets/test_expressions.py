@@ -134,3 +134,14 @@ def test_intervals_cover_nine_times_in_ten(sizes, least):
     size = sum(n for region, n in sizes.items() if region.bit_count() >= least)
     intervals = [at_least(least, with_regions(sizes, seed)).interval() for seed in range(200)]
     assert np.mean([low <= size <= high for low, high in intervals]) >= 0.9
+
+
+@pytest.mark.parametrize("size", [3_000, 100_000, 3_000_000])
+def test_the_kernel_fits_three_sets_as_numpy_does(monkeypatch, size):
+    a, b, c = (Sketch(np.arange(start, start + size)) for start in (0, size // 3, size - 50))
+    found = []
+    for is_plain in "01":
+        monkeypatch.setenv("GUMBEL_PLAIN", is_plain)
+        each = (a & b, a & b & c, (a & b) - c)
+        found.append([x for one in each for x in (one.estimate(), *one.interval())])
+    assert found[0] == pytest.approx(found[1], abs=0.01)

@@ -83,6 +83,7 @@ class ScanResult:
         private = [*counted, *(name for name, label in columns.asked.items() if label in counted)]
         provenance = query.provenance(table.schema).hiding(query.derivation.related(private))
         table.provenance = provenance._replace(edges=table.provenance.edges)
+        table.is_private = True
         return table
 
     def report(self, query: Query, notes: Notes) -> None:

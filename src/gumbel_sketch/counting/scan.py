@@ -3,8 +3,9 @@
 import contextlib
 import copy
 import functools
+import itertools
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from gumbel_sketch import workers
 from gumbel_sketch._kernel import Column
@@ -23,6 +24,8 @@ from gumbel_sketch.readers.sources import paths
 from gumbel_sketch.values.columns import together
 
 _Task = tuple[Plan, Job]
+# The rest of a compressed file's tasks may come as a series, so that several are inflated at once.
+_Tasks = Iterator[_Task | workers.Series[_Task]]
 
 
 class Scan:
@@ -48,8 +51,16 @@ class Scan:
         self.decisions = Decisions(self._columns, self._intake.parsers)
         self._result = ScanResult(table, self.decisions, self._where.seen, self._intake.rows)
         threads = 1 if is_live else workers.thread_count(query.threads)
+        self._errands = workers.Errands()
         self._request = Request(
-            query.reading, table.seed, self.report, (), threads, is_live, query.rows, query.tz
+            query.reading,
+            table.seed,
+            self.report,
+            threads=threads,
+            is_live=is_live,
+            counts_rows=query.rows,
+            tz=query.tz,
+            errands=self._errands,
         )
         self._planner = Planner(
             query, self._where, self._columns, self._request, not has_several_files
@@ -59,11 +70,14 @@ class Scan:
         self._first_skipped: list[paths.Input] = []
         self._lock = threading.Lock() if is_live else contextlib.nullcontext()
         self._unsettled: list[Fields] = []
+        # Whether the threads draw their own tasks, as they can if no input is a pipe.
+        self._takes_turns = False
         self.batches = 0
 
     def read_files(self, inputs: Sequence[paths.Input]) -> ScanResult:
         are_files = all(item.is_unlisted or item.place.is_file() for item in inputs)
-        return self._run(self._tasks(inputs), are_files and self._request.threads > 1)
+        self._takes_turns = are_files and self._request.threads > 1
+        return self._run(self._tasks(inputs))
 
     def read_frame(self, frame: object) -> ScanResult:
         from gumbel_sketch.readers.columnar.frames import FrameReader
@@ -73,7 +87,7 @@ class Scan:
 
     def first_decisions(self, inputs: Sequence[paths.Input]) -> Decisions | None:
         """Read just the first rows, and give what they decide; or None if there are none."""
-        for plan, job in self._tasks_of(inputs):
+        for plan, job in workers.flat(self._tasks_of(inputs)):
             for batch in filter(None, job):
                 self._count(plan, [batch], 0)
                 # A field that seems a column now may prove to be none by the end of its file.
@@ -96,20 +110,26 @@ class Scan:
                 result.table = result.table.copy()
             return result
 
-    def _run(self, tasks: Iterable[_Task], takes_turns: bool = False) -> ScanResult:
+    def _run(self, tasks: _Tasks) -> ScanResult:
         threads = self._request.threads
         # Whichever thread draws a job that is counted at once does so as the same worker.
-        drawer = threads if takes_turns else 0
+        drawer = threads if self._takes_turns else 0
 
-        def shared() -> Iterator[_Task]:
-            for plan, job in tasks:
-                if isinstance(job, list):
-                    self._count(plan, job, drawer)
+        def shared() -> _Tasks:
+            for task in tasks:
+                if not isinstance(task, workers.Series) and isinstance(task[1], list):
+                    self._count(*task, drawer)
                 else:
-                    yield plan, job
+                    yield task
 
-        share = workers.in_turns if takes_turns else workers.run
-        share(shared(), lambda task, worker: self._count(*task, worker), threads)
+        def work(task: _Task, worker: int) -> None:
+            self._count(*task, worker)
+            self._errands.run_one()
+
+        if self._takes_turns:
+            workers.in_turns(shared(), work, threads)
+        else:
+            workers.run(workers.flat(shared()), work, threads)
         for fields in self._unsettled:
             self._settle(fields)
         self._unsettled.clear()
@@ -117,7 +137,7 @@ class Scan:
 
     # From files to tasks
 
-    def _tasks(self, inputs: Sequence[paths.Input]) -> Iterator[_Task]:
+    def _tasks(self, inputs: Sequence[paths.Input]) -> _Tasks:
         wanted: list[paths.Input] = []
         skipped: list[paths.Input] = []
         for item in inputs:
@@ -134,19 +154,19 @@ class Scan:
         else:
             self.report.advance(sum(item.size() or 0 for item in skipped))
 
-    def _tasks_of(self, inputs: Sequence[paths.Input], may_skip: bool = True) -> Iterator[_Task]:
+    def _tasks_of(self, inputs: Sequence[paths.Input], may_skip: bool = True) -> _Tasks:
         # The plan of the last file also serves the next, if that has the same header.
         previous: Plan | None = None
-        for item in paths.prefetched(inputs):
+        later_bytes = functools.cache(lambda: _bytes_after(inputs))
+        for number, item in enumerate(paths.prefetched(inputs)):
             # The first file to be read must go the whole way, to settle the names.
             if previous and self._columns.first_read and (alike := self._like(previous, item)):
                 self._result.files_with_records += 1
                 if not (may_skip and self._is_ruled_out(alike[0])):
                     yield alike
                 continue
-            for reader in detect.readers(
-                item, self._request._replace(names=self._planner.names_for(item))
-            ):
+            request = self._request._replace(names=self._planner.names_for(item))
+            for reader in (readers := detect.readers(item, request)):
                 self._watches_types |= reader.name != item.name
                 if not reader.columns and not reader.is_open_ended:
                     continue
@@ -157,13 +177,20 @@ class Scan:
                 is_whole_file = reader.name == item.name and not item.place.is_stdin
                 is_ruled_out = self._is_ruled_out(plan)
                 was_skipped = is_ruled_out and may_skip and is_whole_file and item.place.is_file()
+                previous = plan if is_whole_file else None
+                is_serial = reader.is_compressed and is_whole_file and plan.counted is not None
                 if was_skipped:
                     self._result.files_with_records += 1
                     self._first_skipped = self._first_skipped or [item]
                     self.report.advance(item.place.size() or 0)
+                # One thread may have the file to itself if the later ones keep the others as busy.
+                elif (
+                    is_serial and self._takes_turns and later_bytes()[number] >= (item.size() or 0)
+                ):
+                    yield from self._read_apart(plan, readers)
+                    break
                 else:
                     yield from self._read(plan, known)
-                previous = plan if is_whole_file else None
 
     def _like(self, plan: Plan, item: paths.Input) -> _Task | None:
         """Give the task of a file that an earlier one's plan will serve."""
@@ -193,23 +220,46 @@ class Scan:
     def _read(self, plan: Plan, known: set[str]) -> Iterator[_Task]:
         """Give a file's tasks. `known` has the labels that were found before this file."""
         reader = plan.reader
-        self._columns.first_read = self._columns.first_read or reader.name
-        reader.must_give_rows = reader.name == self._columns.first_read
         has_records = not reader.is_open_ended
-        with self.report.explaining(reader.name):
-            for job in timestamps.jobs(reader, plan.wanted, plan.counted, self._request):
-                has_records = True
-                yield plan, job
+        for task in self._tasks_in(plan):
+            has_records = True
+            yield task
         for name in reader.always_null:
             if name in plan.labels and plan.labels[name] not in known:
                 self._columns.found.pop(plan.labels[name], None)
         if has_records:
-            self._result.files_with_records += 1
-            # A job that is still running may yet find a field.
-            if reader.never_seen:
-                self._unsettled.append(plan.fields())
-            else:
-                self._settle(plan.fields())
+            self._close(plan)
+
+    def _read_apart(self, plan: Plan, readers: Iterator[Reader]) -> _Tasks:
+        """Give a file's first task, and the rest as a series. `readers` holds the file open."""
+        tasks = self._tasks_in(plan)
+
+        def rest() -> Iterator[_Task]:
+            yield from tasks
+            next(readers, None)
+
+        if first := next(tasks, None):
+            yield first
+        if first or not plan.reader.is_open_ended:
+            self._close(plan)
+        yield workers.Series(rest())
+
+    def _tasks_in(self, plan: Plan) -> Iterator[_Task]:
+        reader = plan.reader
+        self._columns.first_read = self._columns.first_read or reader.name
+        reader.must_give_rows = reader.name == self._columns.first_read
+        with self.report.explaining(reader.name):
+            for job in timestamps.jobs(reader, plan.wanted, plan.counted, self._request):
+                yield plan, job
+
+    def _close(self, plan: Plan) -> None:
+        """Record that a file had records, and which fields it lacked."""
+        self._result.files_with_records += 1
+        # A job that is still running may yet find a field.
+        if plan.reader.never_seen:
+            self._unsettled.append(plan.fields())
+        else:
+            self._settle(plan.fields())
 
     def _settle(self, fields: Fields) -> None:
         fields.show_sources_to(self._result.sources)
@@ -288,6 +338,12 @@ class Scan:
             clean if derived else None,
             watch,
         )
+
+
+def _bytes_after(inputs: Sequence[paths.Input]) -> list[int]:
+    sizes = [item.size() or 0 for item in inputs]
+    total = sum(sizes)
+    return [total - done for done in itertools.accumulate(sizes)]
 
 
 def _place(reader: Reader, batch: Batch, row: int) -> str:

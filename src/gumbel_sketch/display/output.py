@@ -112,9 +112,11 @@ def _json_value(key: object) -> object:
 def _csv_cell(key: object) -> str:
     if key is None:
         return ""
-    if type(key) is int:
+    if type(key) is int or (type(key) is float and math.isfinite(key)):
         return str(key)
     text = as_text(key)
+    if text[:1].isalnum() and text.replace("-", "").isalnum():
+        return text
     if re.match(_FORMULA, text) and not re.fullmatch(_NUMBER, text, re.ASCII):
         text = "'" + text
     # Some spreadsheets split at semicolons or tabs, which would start a new cell.

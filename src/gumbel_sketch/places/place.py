@@ -8,6 +8,7 @@ import itertools
 import os
 import re
 import stat
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, BinaryIO, TypeVar
 
@@ -103,6 +104,12 @@ class Place:
         """List the names in a folder, in order."""
         return sorted(os.listdir(self.path))
 
+    def children(self) -> dict[str, Place]:
+        """Give what a folder holds, by name and in order, each with what the listing says of it."""
+        with os.scandir(self.path) as entries:
+            found = {entry.name: _Listed(entry, self.name) for entry in entries}
+        return dict(sorted(found.items()))
+
     def with_listing(self, is_deep: bool = True) -> Place:
         """Fetch the folder's listing ahead of a walk, to any depth or to one."""
         return self
@@ -137,6 +144,12 @@ class Place:
     def open(self) -> io.RawIOBase:
         """Open an unbuffered stream."""
         return open(self._handle, "rb", buffering=0, closefd=not self.is_stdin)
+
+    def range_reader(self, stream: io.RawIOBase) -> Callable[[memoryview, int], int] | None:
+        """Give a function with which any thread fills a buffer from an offset of the open file."""
+        if sys.platform == "win32" or not self.is_file():
+            return None
+        return lambda target, offset: os.preadv(stream.fileno(), [target], offset)
 
     def read(self, size: int = -1) -> bytes:
         """Read all of the file, or its first bytes."""
@@ -226,6 +239,28 @@ class Place:
         """
         with self.locked() as held:
             return change(held)
+
+
+class _Listed(Place):
+    """A local place that asks the system for its status only once, as there may be thousands."""
+
+    def __init__(self, entry: os.DirEntry[str], folder_name: str) -> None:
+        super().__init__(entry.path)
+        self.name, self._entry = os.path.join(folder_name, entry.name), entry
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Place, (self.path,), {"name": self.name}
+
+    def is_folder(self) -> bool:
+        return super().is_folder() if self._entry.is_symlink() else self._entry.is_dir()
+
+    def is_file(self) -> bool:
+        return super().is_file() if self._entry.is_symlink() else self._entry.is_file()
+
+    def size(self) -> int | None:
+        # Windows lists a file that is being written with the size that it had when it was opened.
+        is_known = self.is_file() and sys.platform != "win32"
+        return self._entry.stat().st_size if is_known else super().size()
 
 
 Where = str | os.PathLike[str] | Place

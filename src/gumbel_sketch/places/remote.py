@@ -179,6 +179,12 @@ class RemotePlace(Place):
         self._seen = self._listing or self._list(is_deep=False)
         return self._seen.names(self.name, pattern)
 
+    def children(self) -> dict[str, Place]:
+        return {name: self / name for name in self.names()}
+
+    def range_reader(self, stream: io.RawIOBase) -> None:
+        return None
+
     def with_listing(self, is_deep: bool = True) -> RemotePlace:
         place = copy.copy(self)
         place._listing = self._listing or self._list(is_deep)

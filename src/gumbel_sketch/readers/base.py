@@ -13,6 +13,7 @@ from gumbel_sketch.notes import Note, Notes
 from gumbel_sketch.places.place import Place
 from gumbel_sketch.readers.options import Options
 from gumbel_sketch.table.keys import Key
+from gumbel_sketch.workers import Errands
 
 MAX_RECORD_BYTES = 64 * 2**20
 RECORD_LIMIT = f"the limit of {MAX_RECORD_BYTES // 2**20} MiB"
@@ -91,6 +92,8 @@ class Request(NamedTuple):
     is_live: bool = False
     counts_rows: bool = False
     tz: str | None = None
+    # Through this, the threads that count also read a local file ahead.
+    errands: Errands | None = None
 
 
 class Reader(abc.ABC):
@@ -104,6 +107,8 @@ class Reader(abc.ABC):
     nulls: Sequence[str] = ()
     # Whether its values are padded with spaces that are no part of them.
     is_padded = False
+    # Whether its bytes come out of a compressed stream, which only one thread can read.
+    is_compressed = False
     # Whether it is plain text, whose one column is its lines.
     is_lines = False
     # For such a reader, once it has been read: the wanted columns that never did.

@@ -67,6 +67,7 @@ def _readers(source: Source, request: Request, layers: int = 0) -> Iterator[Read
     else:
         with request.report.explaining(source.name):
             reader = _reader(source, request, head)
+        reader.is_compressed = layers > 0
         yield reader
 
 

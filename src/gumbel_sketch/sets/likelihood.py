@@ -5,10 +5,12 @@ hold the values in no sketch, so arrays of sizes start with region 1. Every arra
 its first axis, so that many sets of sketches are fitted at once.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from gumbel_sketch import estimate
+from gumbel_sketch import _kernel, estimate, trace
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -16,8 +18,16 @@ Flags = NDArray[np.bool_]
 _CHANCES = np.array(estimate.PLANE_CHANCES)
 # At a size of zero the information is infinite; this stands in for it.
 _NEARLY_NONE = 1e-6
-# Up to three sketches, a matrix product is quicker than the passes of `mobius`.
-_FEW_SUBSETS = 8
+# Retention fits three sketches by the thousand, which the kernel does as the code here would.
+_KERNEL_SUBSETS = (4, 8)
+
+
+class _Scores(NamedTuple):
+    """The log-likelihood of each case at some sizes, with its gradient and its curvature."""
+
+    heights: Floats
+    gradients: Floats
+    curvatures: Floats
 
 
 def mobius(values: Floats) -> Floats:
@@ -62,18 +72,32 @@ class Likelihood:
         chances[:, 0] = within[:, 0]
         return within, np.maximum(chances, noise)
 
-    def _derivatives(self, within: Floats) -> Floats:
-        """Differentiate each pattern's chance by each region's size, for each plane."""
-        slopes, subsets = -self._rates * within, within.shape[1]
-        if subsets > _FEW_SUBSETS:
-            return mobius(self._outside[:, :, None] * slopes[:, None])
-        # The same linear map, as one small matrix.
-        matrix = mobius(self._outside[:, :, None] * np.eye(subsets)).reshape(-1, subsets)
-        mapped: Floats = matrix @ slopes
-        return mapped.reshape(len(within), subsets - 1, subsets, -1)
+    def _scores(self, sizes: Floats, cases: NDArray[np.intp], floors: Floats | None) -> _Scores:
+        """Score some cases. Only those whose height is above their floor need have slopes.
 
-    def _log_likelihood(self, chances: Floats, cases: NDArray[np.intp]) -> Floats:
-        return np.asarray(np.einsum("csp,csp->c", self._observed[cases], np.log(chances)))
+        With no floors, the curvature is the Fisher information, and the heights are not needed.
+        """
+        observed, regions = self._observed[cases], sizes.shape[1]
+        if regions + 1 in _KERNEL_SUBSETS and not trace.is_plain():
+            cells = self._cells if floors is None else 0
+            own, counts = np.ascontiguousarray(sizes), np.ascontiguousarray(observed)
+            found = _kernel.scores(own.data, counts.data, self._rates.data, regions + 1, cells)
+            rows = np.frombuffer(found).reshape(len(cases), -1).copy()
+            curvatures = rows[:, 1 + regions :].reshape(-1, regions, regions)
+            return _Scores(rows[:, 0], rows[:, 1 : 1 + regions], curvatures)
+        within, chances = self._chances(sizes)
+        heights = np.einsum("csp,csp->c", observed, np.log(chances))
+        result = _Scores(heights, np.zeros_like(sizes), np.zeros((*sizes.shape, regions)))
+        if floors is not None and not (heights > floors).any():
+            return result
+        # The derivative of each pattern's log-chance by each region's size, for each plane.
+        scores = mobius(self._outside[:, :, None] * (-self._rates * within)[:, None])
+        scores /= chances[:, None]
+        result.gradients[:] = np.einsum("crsp,csp->cr", scores, observed)
+        scores *= np.sqrt(self._cells * chances if floors is None else observed)[:, None]
+        scores = scores.reshape(*sizes.shape, -1)
+        result.curvatures[:] = scores @ scores.transpose(0, 2, 1)
+        return result
 
     def _first_guess(self) -> Floats:
         """Guess the sizes by inclusion and exclusion, judging each union from its cells."""
@@ -91,10 +115,11 @@ class Likelihood:
         """Find the most likely sizes, with none negative."""
         sizes = self._first_guess()
         cases = np.arange(len(sizes))
-        within, chances = self._chances(sizes)
-        heights = self._log_likelihood(chances, cases)
+        heights, gradients, curvatures = self._scores(sizes, cases, np.full(len(cases), -np.inf))
         for _ in range(200):
-            steps, gains = self._step(sizes[cases], within[cases], chances[cases], cases)
+            allowed = self.allowed[cases]
+            steps = _bounded_step(curvatures[cases], gradients[cases], sizes[cases], allowed)
+            gains = np.sum(steps * gradients[cases], axis=1)
             cases, steps = cases[gains > tolerance], steps[gains > tolerance]
             has_risen = np.zeros(len(sizes), bool)
             trying = cases
@@ -102,31 +127,17 @@ class Likelihood:
                 if not len(trying):
                     break
                 trial = np.maximum(sizes[trying] + steps, 0)
-                its_within, its_chances = self._chances(trial)
-                height = self._log_likelihood(its_chances, trying)
-                is_higher = height > heights[trying]
+                found = self._scores(trial, trying, heights[trying])
+                is_higher = found.heights > heights[trying]
                 risen = trying[is_higher]
-                sizes[risen], heights[risen] = trial[is_higher], height[is_higher]
-                within[risen], chances[risen] = its_within[is_higher], its_chances[is_higher]
-                has_risen[risen] = True
+                sizes[risen], has_risen[risen] = trial[is_higher], True
+                for known, new in zip((heights, gradients, curvatures), found, strict=True):
+                    known[risen] = new[is_higher]
                 trying, steps = trying[~is_higher], steps[~is_higher] / 2
             cases = cases[has_risen[cases]]
             if not len(cases):
                 break
         return sizes
-
-    def _step(
-        self, sizes: Floats, within: Floats, chances: Floats, cases: NDArray[np.intp]
-    ) -> tuple[Floats, Floats]:
-        """Return a scoring step that takes no size below zero, and the gain that it promises."""
-        roots = np.sqrt(self._observed[cases])
-        scores = self._derivatives(within)
-        scores *= (roots / chances)[:, None]
-        scores = scores.reshape(*sizes.shape, -1)
-        gradient = (scores @ roots.reshape(len(sizes), -1, 1))[:, :, 0]
-        curvature = scores @ scores.transpose(0, 2, 1)
-        steps = _bounded_step(curvature, gradient, sizes, self.allowed[cases])
-        return steps, np.sum(steps * gradient, axis=1)
 
     def covariance_and_step(self, sizes: Floats) -> tuple[Floats, Floats]:
         """Return the estimates' covariance at these sizes, and a scoring step with no bounds.
@@ -135,15 +146,10 @@ class Likelihood:
         sizes are fixed.
         """
         sizes = np.maximum(sizes, _NEARLY_NONE) * self.allowed
-        within, chances = self._chances(sizes)
-        roots = np.sqrt(chances)
-        scores = self._derivatives(within)
-        scores /= roots[:, None]
-        scores = scores.reshape(*sizes.shape, -1)
-        identity = np.broadcast_to(np.eye(sizes.shape[1]), (*sizes.shape, sizes.shape[1]))
-        inverse = _solve(self._cells * scores @ scores.transpose(0, 2, 1), identity, self.allowed)
-        gradient = scores @ (self._observed / roots).reshape(len(sizes), -1, 1)
-        return inverse - identity * sizes[:, None], (inverse @ gradient)[:, :, 0]
+        _, gradients, information = self._scores(sizes, np.arange(len(sizes)), None)
+        identity = np.broadcast_to(np.eye(sizes.shape[1]), information.shape)
+        inverse = _solve(information, identity, self.allowed)
+        return inverse - identity * sizes[:, None], (inverse @ gradients[:, :, None])[:, :, 0]
 
     def collision_ratio(self, sizes: Floats) -> Floats:
         """Estimate how many values share a cell, for each value that has one to itself."""

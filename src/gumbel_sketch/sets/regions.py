@@ -56,9 +56,9 @@ class KnownFigures:
 
 
 def in_chunks(cases: Iterable[T], buckets: int) -> Iterator[list[T]]:
-    """Split cases into chunks so small that the arrays of their fit stay in the CPU's cache."""
+    """Split cases into chunks so small that their sketches, unpacked, take little memory."""
     cases = iter(cases)
-    while chunk := list(itertools.islice(cases, max(2**21 // buckets, 4))):
+    while chunk := list(itertools.islice(cases, max(2**24 // buckets, 4))):
         yield chunk
 
 

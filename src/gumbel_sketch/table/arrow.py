@@ -16,7 +16,7 @@ from gumbel_sketch.table.base import Table
 from gumbel_sketch.table.groups import GroupTable
 from gumbel_sketch.table.key_types import binary_array, common_type, key_array
 from gumbel_sketch.table.keys import FIGURES, LABEL, PROFILE, SKETCH, Key, headings
-from gumbel_sketch.table.listing import Listing, as_numbers
+from gumbel_sketch.table.listing import Listing, Part, as_numbers, each_part
 from gumbel_sketch.table.schema import Schema
 from gumbel_sketch.values.columns import aligned
 from gumbel_sketch.values.containers import columns, is_table, named_columns, with_index
@@ -49,7 +49,8 @@ def batches(
     """Give a batch for each part, with the keys, the label, the figures and the sketches."""
     names = headings(key_headings(listing, labelled), PROFILE if profile else ())
     types = key_types(listing, preferred)
-    for part in listing.parts():
+
+    def batch_of(part: Part) -> pa.RecordBatch:
         result = {}
         for field, (name, kind) in enumerate(zip(names, types, strict=True)):
             if kind is not None:
@@ -70,8 +71,11 @@ def batches(
         if profile:
             result |= {name: pa.array(row, pa.int64()) for name, row in part.profile().items()}
         if sketch:
-            result[SKETCH] = binary_array(*part.sketches.stored(part.numbers, listing.schema.seed))
-        yield pa.RecordBatch.from_arrays(list(result.values()), list(result))
+            stored = part.sketches.stored(part.numbers, listing.schema.seed, part.is_private)
+            result[SKETCH] = binary_array(*stored)
+        return pa.RecordBatch.from_arrays(list(result.values()), list(result))
+
+    yield from each_part(listing, batch_of)
 
 
 @functools.lru_cache(1)

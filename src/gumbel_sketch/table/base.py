@@ -24,6 +24,9 @@ UNKNOWN = Provenance()
 class Table(abc.ABC):
     """Holds the sketches of each counted column, under its label. Messages call it by `name`."""
 
+    # Whether no other thread can change it, so that it may be read without the GIL.
+    is_private = False
+
     def __init__(self, schema: Schema, provenance: Provenance, name: str) -> None:
         self.schema, self.provenance, self.name = schema, provenance, name
         self.columns: dict[str, Any] = {}

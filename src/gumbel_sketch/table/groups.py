@@ -149,7 +149,8 @@ class GroupTable(Table):
     def _in_parts(self, label: str, sketches: _kernel.Sketches, groups: bytes) -> Iterator[Part]:
         numbers, step = as_numbers(groups), part_size(self.buckets)
         for at in range(0, len(numbers) or 1, step):
-            yield Part(label, self.index, sketches, numbers[at : at + step], self.row_counts)
+            own = numbers[at : at + step]
+            yield Part(label, self.index, sketches, own, self.row_counts, self.is_private)
 
     def results(self) -> Iterator[rows.Results]:
         return rows.of(self)

@@ -1,14 +1,16 @@
 """Groups in the order in which they are shown and stored: by column, and then by key."""
 
 import array
+import itertools
 import operator
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, Protocol, TypeVar
 
-from gumbel_sketch import _kernel, estimate, trace
+from gumbel_sketch import _kernel, estimate, trace, workers
 from gumbel_sketch.table.provenance import Provenance
 from gumbel_sketch.table.schema import Schema
 
+T = TypeVar("T")
 # The numbers of some groups, as 32-bit integers.
 Numbers = bytes | memoryview
 # For so few, it does not pay to convert each value of a key only once.
@@ -23,6 +25,7 @@ class Part(NamedTuple):
     sketches: _kernel.Sketches
     numbers: memoryview
     row_counts: _kernel.Sketches | None = None
+    is_private: bool = False
 
     def distinct(self, field: int) -> tuple["Part", memoryview] | None:
         """Give a group for each value of a key and each group's place, if the values repeat."""
@@ -39,7 +42,7 @@ class Part(NamedTuple):
         return {"rows": rows, "missing": list(map(operator.sub, rows, filled))}
 
     def figures(self, confidence: float = 0.95) -> list[list[float]]:
-        return figures_of(self.sketches, self.numbers, confidence)
+        return figures_of(self.sketches, self.numbers, confidence, self.is_private)
 
     def shown_figures(self, confidence: float = 0.95) -> list[list[float]]:
         """Give the figures, of which none is above the number of values if rows were counted."""
@@ -59,11 +62,14 @@ def _at_most(values: float, guess: float, low: float, high: float) -> tuple[floa
 
 
 def figures_of(
-    sketches: _kernel.Sketches, numbers: memoryview, confidence: float = 0.95
+    sketches: _kernel.Sketches,
+    numbers: memoryview,
+    confidence: float = 0.95,
+    is_private: bool = False,
 ) -> list[list[float]]:
     """Give the estimates, the lower bounds and the upper bounds."""
     sizes = memoryview(sketches.small_sizes(numbers)).cast("i").tolist()
-    dense = sketches.dense_figures(numbers, estimate.normal_quantile(confidence))
+    dense = sketches.dense_figures(numbers, estimate.normal_quantile(confidence), is_private)
     return estimate.merge_small_figures(sizes, dense, confidence)
 
 
@@ -80,6 +86,17 @@ class Listing(Protocol):
 
     def key_parts(self, field: int) -> Iterator[Part]:
         """Give parts that hold every value of one key, in any order, and perhaps no sketches."""
+
+
+def each_part(listing: Listing, convert: Callable[[Part], T]) -> Iterator[T]:
+    """Convert the parts in order, on all the threads if they are many and private."""
+    parts, full = listing.parts(), part_size(listing.schema.buckets)
+    for part in parts:
+        if len(part.numbers) < full or not part.is_private:
+            yield convert(part)
+        else:
+            rest = itertools.chain([part], parts)
+            yield from workers.in_order(convert, rest, workers.thread_count(None))
 
 
 def as_numbers(groups: Sequence[int] | bytes) -> memoryview:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from gumbel_sketch.settings import SECONDS_IN
 from gumbel_sketch.table.keys import LABEL, Key
-from gumbel_sketch.table.listing import Listing, Part
+from gumbel_sketch.table.listing import Listing, Part, each_part
 from gumbel_sketch.times import zones
 
 _TEXTS, _INTEGERS = {"u", "U", "vu"}, {*"csilCSI", ""}
@@ -42,9 +42,8 @@ class Results(NamedTuple):
 
 def of(listing: Listing) -> Iterator[Results]:
     readers = [key_reader(listing, field) for field in range(len(listing.schema.keys))]
-    for part in listing.parts():
+    for part, (estimates, lows, highs) in each_part(listing, lambda p: (p, p.shown_figures())):
         if len(part.numbers):
-            estimates, lows, highs = part.shown_figures()
             keys = [_once_each(read, part, field) for field, read in enumerate(readers)]
             yield Results(part.label, keys, estimates, lows, highs, part.profile())
 

@@ -2,7 +2,7 @@
 
 import re
 
-from gumbel_sketch import trace
+from gumbel_sketch import _kernel, trace
 from gumbel_sketch.names import folded
 from gumbel_sketch.readers.base import Request
 from gumbel_sketch.readers.formats import FORMATS
@@ -38,6 +38,8 @@ def begins_with_object(head: bytes) -> bool:
 
 def unwrapped_format(decoder: Decoder, request: Request) -> str | None:
     """Return the kind of log, and take off a wrapper or a prefix around a known format."""
+    if not trace.is_plain() and _kernel.is_stock_log(decoder.sample()):
+        return "log"
     head = decoder.source.head(SAMPLE_BYTES)
     name = _format_of(head, request)
     if name in _CONTAINERS:

@@ -11,13 +11,16 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from gumbel_sketch import _kernel, trace
 from gumbel_sketch.errors import DataError
+from gumbel_sketch.places.place import Place
 from gumbel_sketch.readers.base import Batch, Job, Reader, Request
 from gumbel_sketch.readers.formats import FORMATS
 from gumbel_sketch.readers.logs import layout as layouts
 from gumbel_sketch.readers.logs import messages
 from gumbel_sketch.readers.logs.layout import FieldPart, LineLayout
 from gumbel_sketch.readers.logs.lines import LineReader
-from gumbel_sketch.readers.text.encoding import Decoder
+from gumbel_sketch.readers.text.blocks import Block
+from gumbel_sketch.readers.text.encoding import SAMPLE_BYTES, Decoder
+from gumbel_sketch.readers.text.siblings import small_sibling_contents
 
 _PROXY = (
     "the log has X-Forwarded-For addresses, so 'ip' may be a proxy's; the column 'forwarded' "
@@ -46,12 +49,6 @@ _MORE_ADDRESSES = (
 _NO_HOST = "the first syslog lines name no host, so 'host' is missing in them"
 _NO_CLIENT = f"a dash stands where the combined format has the client; {_ADVICE}"
 _AGENT = rb"(?!HTTP/)[A-Za-z][\w.-]*/\d"
-# A line with nothing in front of the client or behind the agent. The group is set for a browser.
-_STOCK_LINE = (
-    rb"(?m)^(?:\d{1,3}(?:\.\d{1,3}){3}|(?=\S*::|(?:\w+:){7})[\da-f]{0,4}(?::[\da-f]{0,4}){2,7})"
-    rb' - - \[[\w/:]+ [+-]\d{4}\] "(?:[A-Z]+ [^"]++" [1-5]|[^"]*+" 4)\d\d (?:\d+|-) '
-    rb'"[^"]*+" "(?:(M)ozilla/\d)?[^"]*+"\r?$'
-)
 
 
 def mismatch(values: Iterable[bytes], pattern: bytes) -> bytes | None:
@@ -117,6 +114,7 @@ class LayoutReader(LineReader):
         "in {rows}, the client is no address or host, or has forwarded addresses beside it, or the "
         "fields are not where the layout has them; if they are shifted, give the right --log-format"
     )
+    is_stock = False
 
     def __init__(
         self,
@@ -140,7 +138,32 @@ class LayoutReader(LineReader):
             return "the line is not in the common or combined log format; give --log-format"
         return f"the line does not fit the format {options.format}; --log-format reads others"
 
+    def with_same_header(
+        self, place: Place, wanted: Sequence[str], counted: Sequence[str] | None
+    ) -> tuple[Reader, Job] | None:
+        """Read a small log after a stock one without detecting its format, if it is stock too."""
+        options = self._request.options
+        if not self.is_stock or options.skip_lines or options.encoding:
+            return None
+        data = small_sibling_contents(place, self.name)
+        if not data or b"\0" in data or not data.isascii():
+            return None
+        sample = (
+            data if len(data) < SAMPLE_BYTES else data[: data.rfind(b"\n", 0, SAMPLE_BYTES) + 1]
+        )
+        if not _kernel.is_stock_log(sample):
+            return None
+        trace.say(f"{self.name}: quick path: later logs in the stock layout are read as it is")
+        self._request.report.advance(place.size() or 0)
+        reader = object.__new__(LayoutReader)
+        vars(reader).update(vars(self), name=place.name)
+        [job] = reader._jobs([Block(memoryview(data), 1)], wanted)
+        return reader, job
+
     def jobs(self, wanted: Sequence[str], counted: Sequence[str] | None) -> Iterator[Job]:
+        return self._jobs(self._blocks(), wanted)
+
+    def _jobs(self, blocks: Iterable[Block], wanted: Sequence[str]) -> Iterator[Job]:
         names = list(wanted)
         self._messages = messages.of_format(self._request.options.format, wanted)
         for name in filter(self.warnings.get, wanted):
@@ -163,7 +186,7 @@ class LayoutReader(LineReader):
             return _kernel.split_layout(text, start, self._layout.compiled, parts, seed), names
 
         self._has_seen_proxy = False
-        for block in self._blocks():
+        for block in blocks:
             batches = self._batches(block, split)
             batches = map(self._with_whole_time, batches) if has_own_time else batches
             yield self._job(block, map(self._noting_proxy, batches) if looks_for_proxy else batches)
@@ -218,10 +241,13 @@ def open_builtin(decoder: Decoder, request: Request) -> Reader:
 def open_access_log(decoder: Decoder, request: Request) -> Reader:
     """Open a web server's log in the common or combined format, or one close to them."""
     name, text, layout = decoder.source.name, decoder.sample(), layouts.builtin(_ACCESS_LAYOUT)
-    if not trace.is_plain() and _is_stock(text):
+    # The checks below take longer than reading a small file does.
+    if not trace.is_plain() and _kernel.is_stock_log(text):
         trace.say(f"{name}: quick path: the first lines are all in the stock combined layout")
         front = {"ip": FieldPart(0, "client"), "user": FieldPart(0, "user")}
-        return _access_reader(decoder, request, layout.columns | front, [])
+        reader = _access_reader(decoder, request, layout.columns | front, [])
+        reader.is_stock = True
+        return reader
     sample = Sample(name, text, layout)
     if sample.misfits > sample.rows and 2 * text.count(b'] "') > sample.rows + sample.misfits:
         raise sample.error("the fields are not those of the common or combined format", _ADVICE)
@@ -254,16 +280,6 @@ def _access_reader(
     reader.columns, reader.parent_columns = list(COLUMNS), extra
     reader.hint = f". For the log's other fields, {_ADVICE}"
     return reader
-
-
-def _is_stock(text: bytes) -> bool:
-    """Whether the lines are all in the stock combined layout, and so need no checks.
-
-    The checks take longer than reading a small file does.
-    """
-    agents = re.findall(_STOCK_LINE, text)
-    lines = text.rstrip(b"\r\n").count(b"\n") + 1
-    return len(agents) == lines < 2 * agents.count(b"M") and b'\\"' not in text
 
 
 def _parts_before_time(sample: Sample) -> dict[str, FieldPart]:

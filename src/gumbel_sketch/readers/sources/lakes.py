@@ -8,7 +8,7 @@ from gumbel_sketch.errors import DataError
 from gumbel_sketch.places.place import Place
 
 _METADATA = r"v?(\d+)[^/]*\.metadata\.json(\.gz)?"
-_METADATA_FOLDERS = ("_delta_log", ".hoodie", "metadata")
+METADATA_FOLDERS = ("_delta_log", ".hoodie", "metadata")
 
 
 class _Table(NamedTuple):
@@ -30,7 +30,7 @@ def is_iceberg_metadata(place: Place) -> bool:
 
 def _table_at(folder: Place) -> _Table | None:
     """Return the kind of table that this folder is, if any, with advice on counting it."""
-    found = folder.folders_among(_METADATA_FOLDERS)
+    found = folder.folders_among(METADATA_FOLDERS)
     if "_delta_log" in found:
         return _Table(
             "a Delta table", f"name the folder {folder.name}, and choose rows with --where"
@@ -79,7 +79,7 @@ class EnclosingTables:
             if folder.path not in self._tables:
                 self._tables[folder.path] = _table_at(folder)
             table = self._tables[folder.path]
-            is_bookkeeping = inner in _METADATA_FOLDERS and (is_named or inner != "metadata")
+            is_bookkeeping = inner in METADATA_FOLDERS and (is_named or inner != "metadata")
             if table is None or is_bookkeeping:
                 continue
             cause = (

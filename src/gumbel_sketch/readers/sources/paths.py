@@ -135,14 +135,16 @@ def _walk(folder: Place, ancestors: set[object], skips: Callable[[Input], bool])
         return
     if (identity := folder.identity()) in ancestors:
         return
-    if lakes.is_delta(folder):
-        yield Input(folder.prefetch_status(), was_found=True)
-        return
-    lakes.refuse_table(folder)
-    for name in folder.names():
+    children = folder.children()
+    if not children.keys().isdisjoint(lakes.METADATA_FOLDERS):
+        if lakes.is_delta(folder):
+            yield Input(folder.prefetch_status(), was_found=True)
+            return
+        lakes.refuse_table(folder)
+    for name, place in children.items():
         if is_ignored_name(name):
             continue
-        if (place := folder / name).is_folder():
+        if place.is_folder():
             yield from _walk(place, ancestors | {identity}, skips)
         else:
             yield Input(place.prefetch_status(), was_found=True)

@@ -5,8 +5,9 @@ import functools
 import io
 import itertools
 from collections.abc import Callable, Iterable, Iterator
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, NamedTuple
 
+from gumbel_sketch import _kernel
 from gumbel_sketch.errors import DataError
 from gumbel_sketch.places.place import Place
 
@@ -15,6 +16,15 @@ if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
 ReadInto = Callable[[memoryview], int | None]
+
+
+class LocalFile(NamedTuple):
+    """The open file beneath a source, of which several threads may read ranges at once."""
+
+    stream: io.RawIOBase
+    size: int
+    read_at: Callable[[memoryview, int], int]
+    advance: Callable[[int], None]
 
 
 class Source(io.RawIOBase):
@@ -30,6 +40,7 @@ class Source(io.RawIOBase):
         self._read_into = read_into
         self._ahead = memoryview(b"")
         self.has_ended = False
+        self._file: LocalFile | None = None
 
     @classmethod
     @contextlib.contextmanager
@@ -50,7 +61,15 @@ class Source(io.RawIOBase):
             is_file = place.is_file()
             if is_live and not is_file:
                 _await_first_lines(stream)
-            yield cls(place.name, read_into, place if is_file else None, is_live and not is_file)
+            source = cls(place.name, read_into, place if is_file else None, is_live and not is_file)
+            if read_at := place.range_reader(stream):
+                source._file = LocalFile(stream, source.file_size, read_at, advance)
+            yield source
+
+    @property
+    def file(self) -> LocalFile | None:
+        """The file, if it is local and its stream stands at the source's next byte."""
+        return None if self._ahead or self.has_ended else self._file
 
     @property
     def file_size(self) -> int:
@@ -91,7 +110,7 @@ class Source(io.RawIOBase):
         return size
 
     def take(self, size: int) -> bytes:
-        buffer = bytearray(size)
+        buffer = _kernel.room(size)
         return bytes(memoryview(buffer)[: self.readinto(buffer)])
 
     def head(self, size: int) -> bytes:

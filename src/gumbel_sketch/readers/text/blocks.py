@@ -5,11 +5,12 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from gumbel_sketch import _kernel
+from gumbel_sketch import _kernel, trace
 from gumbel_sketch.errors import DataError
 from gumbel_sketch.readers.base import MAX_RECORD_BYTES, RECORD_LIMIT, Batch, Request
 from gumbel_sketch.readers.sources.source import Source
 from gumbel_sketch.readers.text.encoding import Decoder
+from gumbel_sketch.readers.text.read_ahead import ReadAhead
 
 BLOCK_BYTES = 2**20
 SKIPPED_ROWS = "{rows} could not be read, and went uncounted (--skip-bad-rows)"
@@ -22,6 +23,8 @@ class Block(NamedTuple):
     is_last: bool = False
     # The start of the text after this block, not yet decoded.
     ahead: bytes = b""
+    # False if it is known to have no empty row.
+    may_have_gaps: bool = True
 
     @property
     def is_oversized(self) -> bool:
@@ -62,26 +65,38 @@ def blocks(
     source, line = decoder.source, decoder.line
     rest = memoryview(b"")
     has_ended = False
+    # How many of the bytes that were last read came straight from the file, and are unchanged.
+    verbatim = 0
+    read_ahead = None
+    if request.errands and not trace.is_plain():
+        # Longer ranges would leave the cache, and shorter ones spend more of their time in Python.
+        read_ahead = ReadAhead(request.errands, request.threads, dialect, 3 * BLOCK_BYTES, tail)
     while not has_ended:
+        if read_ahead and verbatim > len(rest) and (file := source.file):
+            for each in read_ahead.ranges(file, len(rest)):
+                decoded = each.text if each.is_ascii else decoder.convert(each.text, line)
+                yield Block(decoded, line, False, each.ahead, each.has_gaps)
+                line, rest = line + each.lines, rest[:0]
         # Room for the longest record allowed, with its CRLF.
         size = min(max(BLOCK_BYTES, 2 * len(rest)), MAX_RECORD_BYTES + 2)
         if source.has_ended:
             size = min(size, len(rest) + len(source.head(size)) + 1)
         text = memoryview(_kernel.room(size))
         text[: len(rest)] = rest
-        filled, rest = len(rest), text[:0]
-        filled += source.readinto(text[filled:])
+        is_from_file = source.file is not None
+        filled = len(rest) + source.readinto(text[len(rest) :])
+        verbatim, rest = filled - len(rest) if is_from_file else 0, text[:0]
         has_ended = filled < size and source.is_exhausted
         text, held = text[:filled], 0 if source.is_live else tail
         end = filled if has_ended else _end_of_records(text, dialect, held)
         lines, is_ascii, has_nul = _kernel.survey(text[:end])
         if has_nul or (end < filled and text[end] == 0):
-            text = decoder.without_nuls(text, line)
+            text, verbatim = decoder.without_nuls(text, line), 0
             end = len(text) if has_ended else _end_of_records(text, dialect, held)
             lines, is_ascii, _ = _kernel.survey(text[:end])
         if end == 0 and len(text) > MAX_RECORD_BYTES + 1:
             rest = _after_long_line(text, decoder, request, line)
-            line += 1
+            line, verbatim = line + 1, 0
             continue
         text, rest = text[:end], text[end:]
         if end:

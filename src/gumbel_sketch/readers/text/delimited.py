@@ -1,6 +1,5 @@
 """Reads delimited text: it finds the dialect and the header, and then splits the rows."""
 
-import os
 import re
 from collections.abc import Iterator, Sequence
 
@@ -16,13 +15,12 @@ from gumbel_sketch.readers.base import (
     Request,
     unique_names,
 )
-from gumbel_sketch.readers.sources.compression import small_contents
 from gumbel_sketch.readers.text import blocks, dialect, header, non_data, warnings
-from gumbel_sketch.readers.text.blocks import BLOCK_BYTES
 from gumbel_sketch.readers.text.dialect import DELIMITERS, MAX_COLUMNS, Candidate, as_text
 from gumbel_sketch.readers.text.encoding import SAMPLE_BYTES, Decoder
 from gumbel_sketch.readers.text.reader import FLAWS, RowShape, TextReader, unlisted_markers
 from gumbel_sketch.readers.text.sections import is_label
+from gumbel_sketch.readers.text.siblings import small_sibling_contents
 
 _SPACES = "if spaces set the fields apart, give --delimiter whitespace, or else --regex"
 _SPACED_NOTE = "a space follows each separator, and counts as part of the value; --trim ignores it"
@@ -102,7 +100,7 @@ class DelimitedReader(TextReader):
         """
         if not (header_line := self._reusable_header):
             return None
-        data = _small_sibling_contents(place, self.name)
+        data = small_sibling_contents(place, self.name)
         if not data or not data.startswith(header_line):
             return None
         rows = data[len(header_line) :]
@@ -226,29 +224,6 @@ def _empty_rows(sample: bytes, request: Request) -> bytes:
     delimiters = re.escape(request.options.delimiter or "".join(DELIMITERS)).encode()
     found = re.match(rb'(?:(?:[ %s]|"")*+(?:\r\n|\n|\r(?!\Z)))*+' % delimiters, sample)
     return found[0] if found else b""
-
-
-def _small_sibling_contents(place: Place, first_name: str) -> bytes | None:
-    """Return a small UTF-8 file's bytes, if it has the first file's folder and suffix."""
-    if place.is_stdin or _folder_and_suffix(place.name) != _folder_and_suffix(first_name):
-        return None
-    if (size := place.size()) is None or size > BLOCK_BYTES:
-        return None
-    if (data := small_contents(place.name, place.read(), BLOCK_BYTES)) is None:
-        return None
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return None
-    return data
-
-
-def _folder_and_suffix(path: str) -> tuple[str, str]:
-    folder, _, name = path.rpartition(os.sep)
-    # Of a.csv.gz, both endings count.
-    inner, _, suffix = name.rpartition(".")
-    is_packed = suffix.lower() in ("gz", "gzip", "zst", "zstd", "bz2", "xz")
-    return folder, os.path.splitext(inner)[1] + suffix if is_packed else suffix
 
 
 def _may_have_stray_rows(header: bytes, rows: bytes, delimiter: bytes) -> bool:

@@ -120,7 +120,7 @@ class NonDataFilter:
             if self._is_framed:
                 text, starts = without_frame(block.text)
                 self._note_frame(block, starts)
-                block = block._replace(text=memoryview(text))
+                block = block._replace(text=memoryview(text), may_have_gaps=True)
             rows = self._rows(block.text, 3) if number == 0 else []
             first = next((row for row in rows if headers.used_width(row.fields)), None)
             if first and self._is_stray_total(first.fields):
@@ -159,7 +159,8 @@ class NonDataFilter:
 
     def _gaps(self, block: Block) -> list[int]:
         """Return where runs of empty rows begin, if there is a header of several columns."""
-        if not self._candidate.header.is_present or self._candidate.header.width < 2:
+        header = self._candidate.header
+        if not (block.may_have_gaps and header.is_present and header.width >= 2):
             return []
         return _kernel.gaps(block.text, self._candidate.delimiter, MOST_GAPS)
 
