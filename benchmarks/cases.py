@@ -7,6 +7,7 @@ import data
 import questions
 from contenders import (
     beside,
+    beside_snappy,
     from_bucket,
     from_python,
     gumbel,
@@ -74,6 +75,9 @@ CASES: dict[str, dict[str, Callable[[], Race]]] = {
             _DAY,
             "event = 'click'",
         ),
+        "by 200 groups, from pyarrow with zstd": partial(
+            whole, data.zstd_parquet, "-c id --by country", "id", "country"
+        ),
         "10M rows of Parquet: strings": partial(whole, events_parquet, "-c user", _USER),
         "30M rows of CSV: a column": _scaling(large_csv, "-c user", _USER),
         "15M JSON Lines: a field": _scaling(data.large_jsonl, "-c user", _USER),
@@ -81,9 +85,11 @@ CASES: dict[str, dict[str, Callable[[], Race]]] = {
             data.large_log, "-c ip --by time:day", "column0", _LOG_DAY
         ),
         "3M rows of gzipped CSV": partial(whole, data.gzipped_csv, "-c user", _USER),
+        "12 gzipped logs of 860,000 lines": _scaling(data.gzipped_logs, "-c ip", "column0"),
         "20M plain lines": partial(whole, data.lines, "", "line"),
     },
     "python": {
+        "100M integers of Parquet, beside their limit": beside_snappy,
         "364 small Parquet files, by their folder": partial(
             from_python, data.day_folders, "id", ["day"], "day"
         ),

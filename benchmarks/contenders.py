@@ -11,14 +11,17 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import cramjam
 import data
 import datasketches
 import duckdb
 import numpy as np
 import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 from measure import ALONE, OURS, Contender, Race, call, process
 
-from gumbel_sketch import GroupedSketch, Sketch, count
+from gumbel_sketch import GroupedSketch, Sketch, _kernel, count, workers
 from gumbel_sketch.engines import duckdb as in_duckdb
 
 GUMBEL = Path(sys.executable).with_name("gumbel")
@@ -30,6 +33,7 @@ _SQL = {
     ".log": "read_csv('{}', delim = ' ', header = false, auto_detect = false, columns = {columns})",
     "": "'{}/*/*.parquet'",
 }
+_SQL[".logs"] = _SQL[".log"].replace("{}", "{}/*")
 _POLARS = {
     ".csv": "scan_csv",
     ".gz": "scan_csv",
@@ -96,7 +100,8 @@ def whole(
         contenders |= in_polars_process(
             f"{_POLARS[path.suffix]}({str(path)!r}){test}.{step}({counted})"
         )
-    return Race(contenders, exact(sql_of(path, value, by, where)))
+    command = [GUMBEL, "count", path, *shlex.split(flags)]
+    return Race(contenders, exact(sql_of(path, value, by, where)), command)
 
 
 def beside(baseline: str, flags: str, *sources: Callable[[], Path]) -> Race:
@@ -112,6 +117,23 @@ def saved(words: str, table: Path, query: str) -> Race:
 
 def _total(table: Any) -> float:
     return float(np.sum(table["estimate"].to_numpy()))
+
+
+def beside_snappy() -> Race:
+    """A count of one column, beside only reading and inflating its pages on as many threads."""
+    path = data.large_parquet()
+    groups = map((metadata := pq.read_metadata(path)).row_group, range(metadata.num_row_groups))
+    chunks = [(c.data_page_offset, c.total_compressed_size) for c in (g.column(1) for g in groups)]
+    file, threads = pa.OSFile(str(path)), workers.thread_count(None)
+    targets = [bytearray(2**21) for _ in range(threads)]
+
+    def inflate(chunk: tuple[int, int], worker: int) -> None:
+        stored = memoryview(file.read_at(chunk[1], chunk[0]))
+        for _, _, start, end, *_ in _kernel.page_headers(stored, 2**40, True):
+            cramjam.snappy.decompress_raw_into(stored[start:end], targets[worker])
+
+    limit = call(lambda: workers.in_turns(chunks, inflate, threads))
+    return Race({OURS: call(lambda: count(path, "id")["id"].estimate()), "Snappy alone": limit})
 
 
 def from_python(source: Callable[[], Path], value: str, keys: list[str], by: str) -> Race:

@@ -63,6 +63,14 @@ def events_parquet() -> Path:
     return _copied("events.parquet", _events(10**7))
 
 
+def zstd_parquet() -> Path:
+    """The events as pyarrow writes them, in row groups of a million and with dictionaries."""
+    rows = duckdb.sql(f"select id, country from ({_events(10**8)})")
+    return made(
+        "zstd.parquet", lambda path: pq.write_table(rows.to_arrow_table(), path, compression="zstd")
+    )
+
+
 def day_folders() -> Path:
     query = f"select *, time::date as day from ({_events(10**7)})"
     return _copied("days", query, "(format parquet, partition_by day)")
@@ -78,6 +86,16 @@ def large_jsonl() -> Path:
 
 def gzipped_csv() -> Path:
     return _copied("events.csv.gz", _events(3 * 10**6))
+
+
+def gzipped_logs() -> Path:
+    def write(folder: Path) -> None:
+        folder.mkdir()
+        packed = gzip.compress(access_log().read_bytes()[: 2**27].rpartition(b"\n")[0], 6)
+        for number in range(12):
+            (folder / f"{number}.log.gz").write_bytes(packed)
+
+    return made("rotated.logs", write)
 
 
 def lines() -> Path:

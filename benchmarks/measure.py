@@ -4,8 +4,10 @@ import csv
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 # Four standard errors for us. The coarsest peer, DuckDB, has a standard error of about 3.5%.
@@ -36,6 +38,8 @@ class Race(NamedTuple):
 
     contenders: Mapping[str, Contender]
     exact: float | None = None
+    # Our own command, if it is a process.
+    command: Sequence[object] = ()
 
 
 def process(*words: object) -> Contender:
@@ -81,6 +85,22 @@ def runs_of(race: Race, rounds: int) -> dict[str, list[Run]]:
     names = [name for name in first if name.startswith(OURS) or first[name] <= 2 * fastest]
     results = [{name: checked(name) for name in names} for _ in range(rounds)]
     return {name: [result[name] for result in results] for name in names}
+
+
+def gil_share(*words: object) -> float:
+    """Sample a command with py-spy, and give the share of the samples that hold the GIL.
+
+    Imports are left out. Those that hold it are taken in a run of their own.
+    """
+
+    def samples(*flags: str) -> int:
+        with tempfile.NamedTemporaryFile("r") as found:
+            spy = [Path(sys.executable).with_name("py-spy"), "record", "-f", "raw", "-r", "400"]
+            command = [*spy, *flags, "-o", found.name, "--", *map(str, words)]
+            subprocess.run(command, capture_output=True, check=False)
+            return sum(int(line.split()[-1]) for line in found if "importlib" not in line)
+
+    return statistics.median(samples("--gil") / max(samples(), 1) for _ in range(3))
 
 
 def median(runs: Sequence[Run]) -> float:

@@ -12,7 +12,19 @@ from pathlib import Path
 import data
 from cases import CASES
 from contenders import mock_bucket
-from measure import ALONE, OURS, Run, duration, median, print_table, ratio, runs_of
+from measure import (
+    ALONE,
+    OURS,
+    Race,
+    Run,
+    duration,
+    gil_share,
+    median,
+    print_table,
+    process,
+    ratio,
+    runs_of,
+)
 
 from gumbel_sketch import _kernel
 
@@ -22,9 +34,9 @@ PACKAGES = ("numpy", "pyarrow", "polars", "duckdb", "datasketches")
 Runs = dict[str, list[Run]]
 
 
-def _rows(section: str, rounds: int, scaling: dict[str, Runs]) -> Iterator[list[str]]:
+def _rows(section: str, rounds: int, scaling: dict[str, tuple[Race, Runs]]) -> Iterator[list[str]]:
     for work, make in CASES[section].items():
-        runs = runs_of(make(), rounds)
+        runs = runs_of(race := make(), rounds)
         peer = min(
             (name for name in runs if not name.startswith(OURS)),
             key=lambda name: median(runs[name]),
@@ -37,17 +49,19 @@ def _rows(section: str, rounds: int, scaling: dict[str, Runs]) -> Iterator[list[
         peaks = " / ".join(
             f"{max(run.megabytes for run in runs[name]):,.0f}" for name in (OURS, peer)
         )
-        scaling |= {work: runs} if ALONE in runs else {}
+        scaling |= {work: (race, runs)} if ALONE in runs else {}
         yield [*row, ratio(runs[peer], runs[OURS]), *[peaks] * (section == "files")]
 
 
-def _scaling_row(work: str, runs: Runs, start_up: float, cores: int) -> list[str]:
+def _scaling_row(work: str, race: Race, runs: Runs, start_up: float, cores: int) -> list[str]:
     """By Amdahl's law, from the times on one core and on all, less that of starting."""
     start_up = start_up if runs[OURS][0].megabytes else 0
     alone, shared = (median(runs[name]) - start_up for name in (ALONE, OURS))
     serial = min(max((cores * shared / alone - 1) / (cores - 1), 0), 1)
     gains = (f"{1 / (serial + (1 - serial) / many):.1f}" for many in (8, 16))
-    return [work, ratio(runs[ALONE], runs[OURS]), f"{serial:.0%}", *gains]
+    held = f"{gil_share(*race.command, '--threads', 1):.0%}" if race.command else ""
+    peak = f"{process(*race.command, '--threads', 16)().megabytes:,.0f}" if race.command else ""
+    return [work, ratio(runs[ALONE], runs[OURS]), f"{serial:.0%}", *gains, held, peak]
 
 
 def main() -> None:
@@ -66,7 +80,7 @@ def main() -> None:
     versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
     versions = f"Python {platform.python_version()}, {versions}"
     print(f"{os.cpu_count()} cores, {_kernel.PATH} path, {versions}")
-    scaling: dict[str, Runs] = {}
+    scaling: dict[str, tuple[Race, Runs]] = {}
     for part in options.parts or CASES:
         if part in STUDIES:
             results = importlib.import_module(part).main()
@@ -80,9 +94,8 @@ def main() -> None:
         [make] = CASES["start-up"].values()
         start_up = median(runs_of(make(), rounds)[OURS])
         header = ["Work", f"Gain from {cores} cores", "Serial share", "Projected for 8", "For 16"]
-        print_table(
-            "cores", header, (_scaling_row(*each, start_up, cores) for each in scaling.items())
-        )
+        rows = (_scaling_row(work, *each, start_up, cores) for work, each in scaling.items())
+        print_table("cores", [*header, "GIL held", "Peak MB with 16 threads"], rows)
 
 
 if __name__ == "__main__":
