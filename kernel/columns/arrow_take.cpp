@@ -86,12 +86,15 @@ public:
     void entries(size_t start, size_t count, uint32_t* entries) const override {
         const size_t size = source_->size();
         const char* indices = indices_ + start * sizeof(Index);
-        std::make_unsigned_t<Index> largest = 0;
-        for (size_t i = 0; i < count; ++i) {
-            const auto index = load<decltype(largest)>(indices, i);
-            entries[i] = static_cast<uint32_t>(index);
-            largest = std::max(largest, index);
-        }
+        const auto largest = dispatch([=](auto) {
+            std::make_unsigned_t<Index> found = 0;
+            for (size_t i = 0; i < count; ++i) {
+                const auto index = load<decltype(found)>(indices, i);
+                entries[i] = static_cast<uint32_t>(index);
+                found = std::max(found, index);
+            }
+            return found;
+        });
         if (!validity_.bits && static_cast<size_t>(static_cast<Index>(largest)) < size) return;
         for (size_t i = 0; i < count; ++i)
             entries[i] =

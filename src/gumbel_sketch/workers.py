@@ -14,7 +14,7 @@ from gumbel_sketch import trace
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-# Beyond this, memory bandwidth and the thread that hands out the jobs set the pace.
+# About a tenth of the work holds the GIL, so threads beyond these would mostly wait for it.
 _MOST_BY_DEFAULT = 8
 
 

@@ -24,7 +24,7 @@ from gumbel_sketch.values.columns import PIECE, aligned
 from gumbel_sketch.values.containers import columns
 
 # Short enough that the hashes of a piece are still in cache when they reach their groups.
-_PIECE = 2**15
+_PIECE = 2**16
 _SKIPPED = "{rows} had a time that could not be read, and went uncounted (--skip-bad-rows)"
 _ROBOT_NOTES = {
     _kernel.EQUAL: "{rows} came from crawlers or scripts, and went uncounted (--no-bots)",

@@ -282,8 +282,6 @@ class ParquetReader(ColumnarReader):
         if any(self._holds_lists(name) for name in self.tested if name in wanted):
             raise parquet_pages.Declined("a filter tests the elements of its lists")
         sources: dict[str, Iterator[Column]] = {}
-        # A batch ends wherever one of its columns does, and small batches keep threads waiting.
-        least_rows = BATCH_ROWS if len(wanted) > 1 else 1
         for name in wanted:
             try:
                 chunk = self._chunk(number, name)
@@ -293,10 +291,10 @@ class ParquetReader(ColumnarReader):
             if (time := self._one_time(number, name, chunk)) is not None:
                 sources[name] = iter([time.repeat(chunk.rows)])
             else:
-                sources[name] = parquet_pages.columns(file, chunk, self._request.seed, least_rows)
+                sources[name] = parquet_pages.columns(file, chunk, self._request.seed)
         if others := [name for name in wanted if name not in sources]:
             sources |= _column_streams(self._by_pyarrow(file, number, others), others)
-        for pieces in aligned(list(sources.values()), 2 * BATCH_ROWS):
+        for pieces in aligned(list(sources.values()), 4 * BATCH_ROWS):
             yield Batch(zip(sources, pieces, strict=True))
 
     def _chunk(self, number: int, name: str) -> parquet_pages.Chunk:

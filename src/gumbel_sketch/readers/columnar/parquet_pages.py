@@ -36,7 +36,7 @@ _UNITS = {"ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 _MOST_HEADER_BYTES = 2**14
 # A chunk of up to this size is read at once; and small pages are joined up to it.
 _RUN_BYTES = 2**21
-_LEAST_READ = 2**18
+_RUN_ROWS = 100_000
 
 
 class Declined(Exception):
@@ -93,8 +93,8 @@ def stored_format(column: "ColumnSchema", field: pa.Field) -> str | None:
     return format if column.physical_type == physical and not is_marked else None
 
 
-def columns(file: pa.NativeFile, chunk: Chunk, seed: int, least_rows: int) -> Iterator[Column]:
-    """Yield a column chunk's values, joining small pages until they have so many rows."""
+def columns(file: pa.NativeFile, chunk: Chunk, seed: int) -> Iterator[Column]:
+    """Yield a column chunk's values, joining small pages since Python's work is by the batch."""
     dictionary: Column | None = None
     run: list[_Page] = []
     run_role = rows = size = 0
@@ -117,7 +117,7 @@ def columns(file: pa.NativeFile, chunk: Chunk, seed: int, least_rows: int) -> It
             run, rows, size = [], 0, 0
         run.append(page)
         run_role, rows, size = role, rows + page[2], size + len(page[1])
-        if rows >= least_rows or size >= _RUN_BYTES:
+        if rows >= _RUN_ROWS or size >= _RUN_BYTES:
             yield joined(run, role)
             run, rows, size = [], 0, 0
     if run:
@@ -130,7 +130,7 @@ def _pages(file: pa.NativeFile, chunk: Chunk) -> Iterator[tuple[int, _Page]]:
         _expect(at < chunk.end, "the pages end before the rows do")
         data = memoryview(file.read_at(min(wanted, chunk.end - at), at))
         _expect(len(data) == min(wanted, chunk.end - at), "the file ends too soon")
-        used, wanted = 0, _LEAST_READ
+        used, wanted = 0, _RUN_BYTES
         try:
             headers = _kernel.page_headers(data, left, is_nullable)
         except ValueError as error:
@@ -138,8 +138,9 @@ def _pages(file: pa.NativeFile, chunk: Chunk) -> Iterator[tuple[int, _Page]]:
         for role, rows, start, end, size, level_size, is_compressed, checksum in headers:
             if end > len(data):
                 _expect(at + end <= chunk.end, "a page lies outside its column")
-                # The next header comes with the page, since each read lets another thread in.
-                wanted = max(end - used + _MOST_HEADER_BYTES, _LEAST_READ)
+                # A large page is read with just the next header, lest most of it be read twice.
+                if end - used > _RUN_BYTES // 8:
+                    wanted = end - used + _MOST_HEADER_BYTES
                 break
             stored, used = data[start:end], end
             _expect(checksum is None or checksum == zlib.crc32(stored), "a checksum fails")
