@@ -22,7 +22,7 @@ __all__ = [
     "overlap",
     "undo",
 ]
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 # Not the one in typing, which would load before the command is ready for Ctrl-C.
 TYPE_CHECKING = False

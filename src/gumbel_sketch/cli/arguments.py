@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from gumbel_sketch.counting.query import OPTIONS, SKETCH, TIMES, Query
+from gumbel_sketch.counting.query import JOB, OPTIONS, PAPER, SKETCH, TIMES, Query
 from gumbel_sketch.display import output
 from gumbel_sketch.errors import UsageError
 from gumbel_sketch.readers.options import FILES, VALUES
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from gumbel_sketch.table.base import Table
 
 QUIET = "print no counts, and no note but a warning"
+# The headings of --help, from the everyday options to the rare ones.
+_SECTIONS = (TIMES, JOB, VALUES, FILES, SKETCH, PAPER)
 
 
 class Parser(argparse.ArgumentParser):
@@ -29,6 +31,19 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}; see {self.prog} --help")
+
+    def tidy_help(self) -> None:
+        """Put the sections in order, and keep the long list of options out of the usage line."""
+        ranks = {title: rank for rank, title in enumerate(_SECTIONS)}
+        self._action_groups.sort(key=lambda group: ranks.get(group.title or "", -1))
+        words = ["%(prog)s [options]"]
+        for action in self._actions:
+            if not action.option_strings:
+                form = {"*": "[{} ...]", "+": "{} ..."}.get(str(action.nargs), "{}")
+                words.append(form.format(action.metavar))
+            elif action.required:
+                words.append(f"{action.option_strings[0]} {action.metavar}")
+        self.usage = " ".join(words)
 
     def parse_mixed(self, words: Sequence[str]) -> argparse.Namespace:
         """Let files stand between options. The parser for that is slow, and ignores "--"."""
@@ -114,7 +129,7 @@ def in_sections(*sections: str) -> list[str]:
 
 def add_counting(parser: argparse.ArgumentParser) -> None:
     """Add the flags that every command which reads data has."""
-    add(parser, "max_groups", *in_sections(TIMES, SKETCH, VALUES, FILES))
+    add(parser, *in_sections(TIMES, SKETCH, VALUES, FILES))
 
 
 def add_top(parser: argparse.ArgumentParser) -> None:

@@ -28,12 +28,13 @@ examples:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="*", metavar="FILE", help="files, folders, patterns, or - (the default)")
-    arguments.add(parser, "columns", "together", "by", "save", "into", "replace", "rows")
+    arguments.add(parser, "columns", "by", "together")
     arguments.add_top(parser)
+    arguments.add(parser, "save", "into", "replace", "rows")
+    add("--json", action="store_true", help="print JSON")
     add("--quiet", action="store_true", help=arguments.QUIET)
     every = "print, and save, the count so far"
     add("--every", type=arguments.seconds, metavar="SECONDS", help=every)
-    add("--json", action="store_true", help="print JSON")
     arguments.add(parser, "algorithm", *arguments.in_sections(JOB))
     arguments.add_counting(parser)
 

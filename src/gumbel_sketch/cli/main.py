@@ -61,6 +61,7 @@ def _add_command(parser: Parser, name: str) -> None:
     parser.add_argument(
         "--verbose", action="store_true", help="name the reader, its guesses and the quick paths"
     )
+    parser.tidy_help()
 
 
 def _parse(words: list[str]) -> argparse.Namespace:

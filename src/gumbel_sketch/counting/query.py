@@ -19,7 +19,8 @@ from gumbel_sketch.table.schema import DEFAULT_KIND, Schema
 from gumbel_sketch.times import zones
 from gumbel_sketch.times.parser import TimeHints, check_format
 
-TIMES, SKETCH, JOB = "derived columns, filters and times", "the sketch", "a standing job"
+TIMES, JOB = "filters, times and derived columns", "a standing job"
+SKETCH, PAPER = "size, speed and limits", "the paper"
 _BY = "count for each key; COLUMN:day cuts a time, as do :hour, :month, :week@sun and others"
 _DERIVE = (
     "make a column, as in 'user=coalesce(user_id, anon_id)'; also with row, concat, lower, host, "
@@ -52,17 +53,11 @@ class Query(NamedTuple):
     summary: Annotated[str | None, Flag("write what the run did, as JSON", "FILE", JOB)] = None
     no_undo: Annotated[bool, Flag("keep no copy of what is taken out", None, JOB)] = False
     rows: Annotated[bool, Flag("also count each column's rows and missing values")] = False
-    max_groups: Annotated[int, Flag("refuse more groups than this (default 10,000,000)", "N")] = (
-        settings.DEFAULT_MAX_GROUPS
-    )
-    algorithm: Annotated[
-        str | None, Flag("one of the paper's, 1 to 6, or a baseline: hyperloglog", "NAME")
-    ] = None
-    derive: Annotated[Sequence[str], Flag(_DERIVE, "NAME=EXPRESSION", TIMES)] = ()
     where: Annotated[Sequence[str], Flag(_WHERE, "TEST", TIMES)] = ()
     tz: Annotated[
         str | None, Flag("cut and compare times in this zone, such as Europe/Berlin", "ZONE", TIMES)
     ] = None
+    derive: Annotated[Sequence[str], Flag(_DERIVE, "NAME=EXPRESSION", TIMES)] = ()
     time_format: Annotated[str | None, Flag(_FORMAT, "F", TIMES)] = None
     year: Annotated[str | None, Flag(_YEAR, "YEAR", TIMES)] = None
     error: Annotated[float | None, Flag("largest standard error, such as 0.01", "E", SKETCH)] = None
@@ -71,6 +66,12 @@ class Query(NamedTuple):
     threads: Annotated[int | None, Flag("default: one a core, up to 8", "N", SKETCH)] = None
     scheduler: Annotated[
         str | None, Flag("count on this Dask cluster, as tcp://host:8786", "ADDRESS", SKETCH)
+    ] = None
+    max_groups: Annotated[
+        int, Flag("refuse more groups than this (default 10,000,000)", "N", SKETCH)
+    ] = settings.DEFAULT_MAX_GROUPS
+    algorithm: Annotated[
+        str | None, Flag("one of the paper's, 1 to 6, or a baseline: hyperloglog", "NAME", PAPER)
     ] = None
     reading: Options = Options()
     # What `derive` and `where` say. A list's file is read once, where the query is made.
