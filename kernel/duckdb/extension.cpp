@@ -1,185 +1,47 @@
-// The aggregates gumbel_count, gumbel_sketch and gumbel_merge, as a DuckDB extension.
-#include <cmath>
+// The entry point, which DuckDB calls on LOAD.
+#include <stdexcept>
+#include <string>
 
-#include "duckdb/state.hpp"
-#include "duckdb/vectors.hpp"
-#include "sketch/codec.hpp"
-#include "sketch/estimate.hpp"
+#include "duckdb/functions.hpp"
 
 namespace gumbel::duckdb {
 namespace {
 
-Accumulator& state_at(void* address) { return *static_cast<Accumulator*>(address); }
-
-// No exception may cross into DuckDB.
-template <auto step, class... Arguments>
-void guarded(Opaque info, Arguments... arguments) noexcept {
-    try {
-        step(arguments...);
-    } catch (const std::exception& error) {
-        char message[400];
-        std::snprintf(message, sizeof message, "gumbel: %s", error.what());
-        api().set_error(info, message);
-    }
+// The first call copies the functions, since the table need not outlive the LOAD.
+const Api& api_from(const void* table) {
+    static const Api copied{FunctionTable{table}};
+    return copied;
 }
 
-// An argument that is left out or null takes its default.
-std::optional<__int128> setting(Opaque chunk, uint64_t column) {
-    if (column >= api().column_count(chunk)) return std::nullopt;
-    const Opaque vector = api().vector(chunk, column);
-    const Validity validity{api().validity(vector)};
-    const auto at = [&, data = api().data(vector)](size_t row) {
-        return validity.has(row) ? std::optional(load<__int128>(data, row)) : std::nullopt;
-    };
-    for (size_t row = api().row_count(chunk); row-- > 1;)
-        if (at(row) != at(0))
-            throw std::invalid_argument("buckets and seed must be the same in every row");
-    return at(0);
-}
-
-Settings settings_of(Opaque chunk) {
-    const __int128 buckets = setting(chunk, 1).value_or(1 << default_log2_buckets);
-    const __int128 seed = setting(chunk, 2).value_or(0);
-    if (buckets < 1 << min_log2_buckets || buckets > 1 << max_log2_buckets ||
-        buckets & (buckets - 1))
-        throw std::invalid_argument("buckets must be a power of two from 256 to 4194304");
-    if (seed < 0 || seed > UINT64_MAX)
-        throw std::invalid_argument("seed must be from 0 to 2**64 - 1");
-    return {static_cast<uint64_t>(seed),
-            static_cast<unsigned>(std::countr_zero(static_cast<uint64_t>(buckets)))};
-}
-
-GUMBEL_NOINLINE void add_values(Opaque chunk, void** states, UnionTags tags) {
-    const size_t size = api().row_count(chunk);
-    if (size == 0) return;
-    const Settings settings = settings_of(chunk);
-    const ColumnPtr values =
-        vector_column(api().vector(chunk, 0), size, Hasher(settings.seed), tags);
-    values->for_each_block([&](const uint64_t* hashes, size_t count) {
-        if (std::memcmp(states, states + 1, (count - 1) * sizeof *states) == 0) {
-            state_at(states[0]).expect(settings);
-            state_at(states[0]).insert(hashes, count);
-        } else {
-            for (size_t i = 0; i < count; ++i) {
-                state_at(states[i]).expect(settings);
-                state_at(states[i]).prefetch_end();
-            }
-            dispatch([=](auto) {
-                Tally::scatter(hashes, count,
-                               [=](size_t i) { return state_at(states[i]).offer(hashes[i]); });
-            });
-        }
-        states += count;
-    });
-}
-
-template <UnionTags tags>
-void add_with(Opaque chunk, void** states) {
-    add_values(chunk, states, tags);
-}
-
-void add_sketches(Opaque chunk, void** states) {
-    const Opaque vector = api().vector(chunk, 0);
-    const Validity validity{api().validity(vector)};
-    for (size_t row = 0, size = api().row_count(chunk); row < size; ++row) {
-        if (!validity.has(row)) continue;
-        const std::string_view bytes = string_at(api().data(vector), row);
-        if (is_blank(bytes)) continue;
-        const Envelope envelope = unseal_sketch(bytes);
-        state_at(states[row]).merge(decode(envelope), envelope.seed);
-    }
-}
-
-template <void (Accumulator::*join)(const Accumulator&)>
-void combine(void** sources, void** targets, uint64_t count) {
-    for (size_t i = 0; i < count; ++i) (state_at(targets[i]).*join)(state_at(sources[i]));
-}
-
-void write_counts(void** states, Opaque result, uint64_t count, uint64_t offset) {
-    auto* counts = reinterpret_cast<int64_t*>(api().data(result)) + offset;
-    for (size_t i = 0; i < count; ++i)
-        counts[i] = std::llround(estimate(state_at(states[i]).result()));
-}
-
-void write_sketches(void** states, Opaque result, uint64_t count, uint64_t offset) {
-    std::string bytes;
-    for (size_t i = 0; i < count; ++i) {
-        const Accumulator& state = state_at(states[i]);
-        bytes.clear();
-        encode(state.result(), state.settings().seed, bytes);
-        api().assign_bytes(result, offset + i, bytes.data(), bytes.size());
-    }
-}
-
-struct Aggregate {
-    const char* name;
-    // All but the first may be left out.
-    std::vector<TypeId> parameters;
-    TypeId result;
-    Api::Update* update;
-    Api::Combine* combine;
-    Api::Finish* finish;
-};
-
-void define(Opaque connection, const Aggregate& aggregate) {
-    const auto type = [](TypeId id) { return Owned(api().create_type(id), api().destroy_type); };
-    const Owned set(api().create_set(aggregate.name), api().destroy_set);
-    int failures = 0;
-    for (size_t given = 1; given <= aggregate.parameters.size(); ++given) {
-        const Owned function(api().create_function(), api().destroy_function);
-        api().set_name(function, aggregate.name);
-        for (size_t i = 0; i < given; ++i)
-            api().add_parameter(function, type(aggregate.parameters[i]));
-        api().set_result(function, type(aggregate.result));
-        api().take_nulls(function);
-        api().set_steps(
-            function, [](Opaque) -> uint64_t { return sizeof(Accumulator); },
-            [](Opaque, void* state) { new (state) Accumulator; }, aggregate.update,
-            aggregate.combine, aggregate.finish);
-        api().set_destructor(function, [](void** states, uint64_t count) {
-            for (size_t i = 0; i < count; ++i) state_at(states[i]).~Accumulator();
-        });
-        failures += api().add_to_set(set, function);
-    }
-    if (failures || api().register_set(connection, set))
-        throw std::runtime_error(std::string("DuckDB would not register ") + aggregate.name);
+// Before 2.0, DuckDB gives an aggregate too few states under OVER (), and the process crashes. A
+// later major version may lay its vectors out differently.
+void expect_known_version() {
+    const std::string version = api().version();
+    if (!version.starts_with("v2."))
+        throw std::runtime_error("gumbel needs DuckDB 2.x, and this is " + version);
 }
 
 void define_all(Opaque database) {
     Opaque opened = nullptr;
     if (api().connect(database, &opened)) throw std::runtime_error("DuckDB would not connect");
     const Owned connection(opened, api().disconnect);
-    // Every integer type converts to HUGEINT.
-    const std::vector<TypeId> counted = {TypeId::any, TypeId::int128, TypeId::int128};
-    define(connection,
-           {"gumbel_count", counted, TypeId::int64, guarded<add_with<UnionTags::counted>>,
-            guarded<combine<&Accumulator::add>>, guarded<write_counts>});
-    define(connection,
-           {"gumbel_sketch", counted, TypeId::blob, guarded<add_with<UnionTags::ignored>>,
-            guarded<combine<&Accumulator::add>>, guarded<write_sketches>});
-    define(connection, {"gumbel_merge",
-                        {TypeId::blob},
-                        TypeId::blob,
-                        guarded<add_sketches>,
-                        guarded<combine<&Accumulator::merge>>,
-                        guarded<write_sketches>});
-}
-
-const Api& api_at(const void* address) {
-    static const Api found{Library(address)};
-    return found;
+    define_scalars(connection);
+    define_aggregates(connection);
 }
 
 }  // namespace
 
-const Api& api() { return api_at(nullptr); }
+const Api& api() { return api_from(nullptr); }
 
+// DuckDB derives this name from the file's, so the file must not be renamed.
 extern "C" [[gnu::visibility("default")]] bool gumbel_init_c_api(Opaque info,
                                                                  const Access* access) noexcept {
     try {
-        // DuckDB says why, if it no longer offers this version.
-        if (!access->get_api(info, "v1.2.0")) return false;
-        api_at(reinterpret_cast<const void*>(access->get_api));
+        const void* table = access->get_api(info, api_version);
+        // DuckDB says why, if it does not offer this version.
+        if (!table) return false;
+        api_from(table);
+        expect_known_version();
         define_all(*access->get_database(info));
         return true;
     } catch (const std::exception& error) {

@@ -3,6 +3,7 @@
 
 #include "columns/column.hpp"
 #include "duckdb/api.hpp"
+#include "sketch/codec.hpp"
 
 namespace gumbel::duckdb {
 
@@ -18,5 +19,30 @@ inline std::string_view string_at(const char* data, size_t row) {
     const size_t size = load<uint32_t>(entry);
     return {size <= 12 ? entry + 4 : load<const char*>(entry, 1), size};
 }
+
+struct SeededSketch {
+    Cells cells;
+    uint64_t seed;
+};
+
+// A BLOB vector of stored sketches.
+class SketchVector {
+public:
+    explicit SketchVector(Opaque vector)
+        : data_(api().data(vector)), validity_{api().validity(vector)} {}
+
+    // Gives nothing for a null or the blank sketch, which impose neither a size nor a seed.
+    std::optional<SeededSketch> at(size_t row) const {
+        if (!validity_.has(row)) return std::nullopt;
+        const std::string_view bytes = string_at(data_, row);
+        if (is_blank(bytes)) return std::nullopt;
+        const Envelope envelope = unseal_sketch(bytes);
+        return SeededSketch{decode(envelope), envelope.seed};
+    }
+
+private:
+    const char* data_;
+    Validity validity_;
+};
 
 }  // namespace gumbel::duckdb

@@ -32,7 +32,18 @@ double over_expm1(double u) {
     return 1 - u / 2 + s * (1. / 12 - s * (1. / 720 - s * rest));
 }
 
+double poisson_quantile(double mean, double chance) {
+    double count = 0, term = std::exp(-mean);
+    for (double total = term; total < chance && term > 0; total += term) {
+        ++count;
+        term *= mean / count;
+    }
+    return count;
+}
+
 }  // namespace
+
+const std::array<double, plane_count>& plane_chances() { return chances.of; }
 
 // With x = n/k and u = x P_j, Newton's method solves
 // sum_j m_j u / (e^u - 1) = x sum_j (k/4 - m_j) P_j.
@@ -86,6 +97,19 @@ double estimate(const Cells& cells) {
         std::inner_product(chances.of.begin(), chances.of.end(), chances.of.begin(), 0.0) / 0x1p34;
     const auto size = static_cast<double>(cells.small().size());
     return size <= 4096 ? size : size + size * (size - 1) / 2 * collision;
+}
+
+Interval interval_95(const Cells& cells) {
+    const double n = estimate(cells);
+    if (!cells.is_small()) {
+        constexpr double z = 1.959963984540054;
+        const double spread = std::exp(z * log_error(n, std::ldexp(1, cells.log2_buckets())));
+        return {n / spread, n * spread};
+    }
+    // The values that shared a cell are few, and so Poisson.
+    const auto size = static_cast<double>(cells.small().size());
+    return {std::min(size + poisson_quantile(n - size, 0.025), n),
+            std::max(size + poisson_quantile(n - size, 0.975), n)};
 }
 
 }  // namespace gumbel

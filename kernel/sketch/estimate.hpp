@@ -5,7 +5,17 @@
 
 namespace gumbel {
 
+// P_j: the chance that a value in a bucket with plane j's shift lands on it.
+const std::array<double, plane_count>& plane_chances();
+
+struct Interval {
+    double low, high;
+};
+
+// For callers without Python. They give what Sketch.estimate() and Sketch.interval() give.
 double estimate(const Cells& cells);
+Interval interval_95(const Cells& cells);
+
 // The n that makes the planes' counts most likely.
 double dense_estimate(const PlaneCounts& counts, double buckets);
 // The standard error of ln n.

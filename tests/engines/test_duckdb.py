@@ -10,12 +10,13 @@ from engines.contract import Contract, SqlContract, gumbel, stored
 from gumbel_sketch import Sketch
 from gumbel_sketch.engines import duckdb as engine
 
+OFFLINE = {"autoinstall_known_extensions": False}
 ID = uuid.UUID("f81d4fae-7dec-11d0-a765-00a0c91e6bf6")
 
 
 @pytest.fixture
 def connection():
-    with duckdb.connect() as connection:
+    with duckdb.connect(config=OFFLINE) as connection:
         connection.execute("SET TimeZone = 'Asia/Tokyo'")
         engine.register(connection)
         yield connection
@@ -85,6 +86,7 @@ def test_a_long_query_is_counted_and_the_result_can_be_joined(connection):
 
 
 def test_the_default_connection_serves_when_none_is_given():
+    duckdb.execute("SET autoinstall_known_extensions = false")
     engine.register()
     engine.register()
     result = engine.sketch("FROM range(10)")
@@ -92,8 +94,8 @@ def test_the_default_connection_serves_when_none_is_given():
 
 
 def test_a_read_only_database_and_its_cursors_take_the_functions(tmp_path):
-    duckdb.connect(tmp_path / "db").close()
-    with duckdb.connect(tmp_path / "db", read_only=True) as connection:
+    duckdb.connect(tmp_path / "db", config=OFFLINE).close()
+    with duckdb.connect(tmp_path / "db", read_only=True, config=OFFLINE) as connection:
         for each in (connection, connection.cursor()):
             engine.register(each)
             query = "SELECT gumbel_estimate(gumbel_merge(?::BLOB))"
@@ -124,7 +126,7 @@ def test_sql_unions_span_many_vectors(connection):
 
 
 def test_functions_outlive_the_cursor_that_registered_them():
-    with duckdb.connect() as connection:
+    with duckdb.connect(config=OFFLINE) as connection:
         with connection.cursor() as cursor:
             engine.register(cursor)
         gc.collect()

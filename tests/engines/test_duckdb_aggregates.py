@@ -10,6 +10,7 @@ from support import ROOT
 from gumbel_sketch import Sketch, SketchWarning
 from gumbel_sketch.engines import duckdb as engine
 
+OFFLINE = {"autoinstall_known_extensions": False}
 IS_OLD = duckdb.__version__.startswith("1.")
 
 
@@ -17,7 +18,7 @@ IS_OLD = duckdb.__version__.startswith("1.")
 def connection():
     if IS_OLD:
         pytest.skip("the aggregates need DuckDB 2")
-    with engine.connect() as connection:
+    with engine.connect(config=OFFLINE) as connection:
         connection.execute("SET TimeZone = 'Asia/Tokyo'")
         yield connection
 
@@ -195,18 +196,18 @@ def test_mistakes_are_errors_of_the_query(connection, call, message):
 
 @pytest.mark.usefixtures("connection")
 def test_a_file_opens_again_and_read_only(tmp_path):
-    with engine.connect(tmp_path / "db", config={"threads": 1}) as first:
+    with engine.connect(tmp_path / "db", config=OFFLINE | {"threads": 1}) as first:
         first.execute("CREATE TABLE t AS FROM range(9)")
-        with engine.connect(tmp_path / "db", config={"threads": 1}) as second:
+        with engine.connect(tmp_path / "db", config=OFFLINE | {"threads": 1}) as second:
             assert second.sql("SELECT gumbel_count(range) FROM t").fetchall() == [(9,)]
-    with engine.connect(str(tmp_path / "db"), read_only=True) as again:
+    with engine.connect(str(tmp_path / "db"), read_only=True, config=OFFLINE) as again:
         assert again.cursor().sql("SELECT gumbel_count(range) FROM t").fetchall() == [(9,)]
 
 
 @pytest.mark.usefixtures("connection")
 @pytest.mark.parametrize("allowed", [False, True])
 def test_register_loads_the_aggregates_where_it_may_and_changes_no_setting(allowed):
-    with duckdb.connect(config={"allow_unsigned_extensions": allowed}) as connection:
+    with duckdb.connect(config=OFFLINE | {"allow_unsigned_extensions": allowed}) as connection:
         settings = connection.sql("FROM duckdb_settings()").fetchall()
         engine.register(connection)
         assert connection.sql("FROM duckdb_settings()").fetchall() == settings
@@ -218,7 +219,7 @@ def test_an_unknown_duckdb_falls_back_and_says_so(monkeypatch):
     if not IS_OLD:
         monkeypatch.setattr(duckdb, "__version__", "3.0.0")
     with pytest.warns(SketchWarning, match=r"not loaded \(they need DuckDB 2\.x"):
-        connection = engine.connect()
+        connection = engine.connect(config=OFFLINE)
     query = "SELECT gumbel_estimate(gumbel_merge(?::BLOB))"
     assert connection.execute(query, [stored([1, 2])]).fetchall() == [(2,)]
 

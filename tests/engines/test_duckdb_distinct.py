@@ -18,7 +18,7 @@ WRAPPERS = ["v", "[v]", "{'field': v}"]
 
 @pytest.fixture
 def connection():
-    with engine.connect() as connection:
+    with engine.connect(config={"autoinstall_known_extensions": False}) as connection:
         yield connection
 
 

@@ -1,4 +1,4 @@
-"""The SQL functions of a DuckDB connection: native aggregates, and scalars in Python."""
+"""The SQL functions of a DuckDB connection: the extension's, or else a fallback in Python."""
 
 import functools
 import warnings
@@ -19,8 +19,7 @@ from gumbel_sketch.table.keys import FIGURES
 from gumbel_sketch.values.lazy_frames import version_tuple
 
 EXTENSION = Path(_kernel.__file__).with_name("engines") / "gumbel.duckdb_extension"
-# Before 2.0, DuckDB gives an aggregate too few states under OVER (), and the process crashes. A
-# later major version may lay its vectors out differently.
+# The extension refuses any other; kernel/duckdb/extension.cpp says why.
 _KNOWN_MAJOR = 2
 
 
@@ -40,10 +39,31 @@ def _scalars() -> dict[str, tuple[Callable[..., pa.Array], list[DuckDBPyType], D
 
 
 def register(connection: DuckDBPyConnection) -> None:
+    if _is_in_transaction(connection):
+        # The extension's functions stay out of sight until this transaction ends.
+        _add_missing_scalars(connection)
+    is_loaded = "gumbel_count" in _known_functions(connection) or _load(connection)
+    _add_missing_scalars(connection)
+    if not is_loaded:
+        # Python cannot define an aggregate, but a macro can wrap one.
+        connection.execute("CREATE OR REPLACE TEMP MACRO gumbel_merge(s) AS gumbel_union(list(s))")
+
+
+def _is_in_transaction(connection: DuckDBPyConnection) -> bool:
+    """Tell whether a transaction is open. If none is, each query gets one of its own."""
+    first = connection.execute("SELECT txid_current()").fetchall()
+    second = connection.execute("SELECT txid_current()").fetchall()
+    return first == second
+
+
+def _known_functions(connection: DuckDBPyConnection) -> set[str]:
     query = "SELECT function_name FROM duckdb_functions() WHERE database_name = 'system'"
-    known = {
-        name for (name,) in connection.execute(f"{query} AND function_name ^@ 'gumbel_'").fetchall()
-    }
+    rows = connection.execute(f"{query} AND function_name ^@ 'gumbel_'").fetchall()
+    return {name for (name,) in rows}
+
+
+def _add_missing_scalars(connection: DuckDBPyConnection) -> None:
+    known = _known_functions(connection)
     for name, (function, parameters, returns) in _scalars().items():
         if name not in known:
             connection.create_function(
@@ -54,9 +74,6 @@ def register(connection: DuckDBPyConnection) -> None:
                 type=PythonUDFType.ARROW,
                 null_handling=FunctionNullHandling.SPECIAL,
             )
-    if "gumbel_count" not in known and not _load(connection):
-        # Python cannot define an aggregate, but a macro can wrap one.
-        connection.execute("CREATE OR REPLACE TEMP MACRO gumbel_merge(s) AS gumbel_union(list(s))")
 
 
 def _load(connection: DuckDBPyConnection) -> bool:

@@ -93,7 +93,7 @@ def merge(
 
 
 def register(connection: DuckDBPyConnection | None = None) -> None:
-    """Add the gumbel_* functions; the native aggregates too, if unsigned extensions are allowed."""
+    """Add the gumbel_* functions. gumbel_count and gumbel_sketch need unsigned extensions."""
     _duckdb_sql.register(connection or duckdb.default_connection())
 
 
