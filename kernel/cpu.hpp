@@ -1,4 +1,4 @@
-// Runs a loop as AVX2 or as portable code, chosen once at run time.
+// Runs a loop with vector instructions, AVX2 or NEON, or as portable code, chosen once at run time.
 #pragma once
 
 #include <bit>
@@ -8,9 +8,14 @@
 
 #include "quick.hpp"
 
+// GUMBEL_SIMD is defined where there is a vector path, and marks the functions that may use it.
 #if defined(__x86_64__) && defined(__GNUC__)
 #define GUMBEL_AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
 #define GUMBEL_AVX512 __attribute__((target("avx2,bmi,bmi2,avx512f,avx512dq")))
+#define GUMBEL_SIMD GUMBEL_AVX2
+#elif defined(__aarch64__) && defined(__GNUC__)
+#define GUMBEL_NEON
+#define GUMBEL_SIMD
 #endif
 
 #ifdef __GNUC__
@@ -26,27 +31,37 @@ namespace gumbel {
 static_assert(std::endian::native == std::endian::little, "stored bytes are little-endian");
 
 using Portable = std::false_type;
-using Avx2 = std::true_type;
+using Simd = std::true_type;
 
-#ifdef GUMBEL_AVX2
-// Few x86 processors take this path, so the compiler is not made to inline all that it calls.
-GUMBEL_NOINLINE auto run_portable(auto loop) { return loop(Portable{}); }
+inline bool wants_simd() { return !is_plain && !is_set("GUMBEL_PORTABLE"); }
 
-inline const bool use_avx2 = [] {
+#if defined(GUMBEL_AVX2)
+constexpr const char* simd_name = "AVX2";
+inline const bool use_simd = [] {
     __builtin_cpu_init();
-    return !is_plain && !is_set("GUMBEL_PORTABLE") && __builtin_cpu_supports("avx2") &&
-           __builtin_cpu_supports("bmi2");
+    return wants_simd() && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
 }();
 // Only integers are hashed with it.
 inline const bool use_avx512 =
-    use_avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+    use_simd && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+#elif defined(GUMBEL_NEON)
+constexpr const char* simd_name = "NEON";
+// Every 64-bit ARM processor has it.
+inline const bool use_simd = wants_simd();
+#else
+constexpr const char* simd_name = "";
+constexpr bool use_simd = false;
+#endif
 
-GUMBEL_AVX2 GUMBEL_FLATTEN auto run_avx2(auto loop) { return loop(Avx2{}); }
+#ifdef GUMBEL_SIMD
+// Few runs take this path, so the compiler is not made to inline all that it calls.
+GUMBEL_NOINLINE auto run_portable(auto loop) { return loop(Portable{}); }
+
+GUMBEL_SIMD GUMBEL_FLATTEN auto run_simd(auto loop) { return loop(Simd{}); }
 
 // Compiles `loop`, and all it calls, once for each path. Its argument picks between overloads.
-auto dispatch(auto loop) { return use_avx2 ? run_avx2(loop) : run_portable(loop); }
+auto dispatch(auto loop) { return use_simd ? run_simd(loop) : run_portable(loop); }
 #else
-constexpr bool use_avx2 = false;
 GUMBEL_FLATTEN auto run_portable(auto loop) { return loop(Portable{}); }
 auto dispatch(auto loop) { return run_portable(loop); }
 #endif

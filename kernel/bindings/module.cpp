@@ -31,7 +31,7 @@ void set_own_error(const char* name, const std::exception& error) {
 // The names of the quick paths that this thread took since its last call.
 std::vector<std::string> quick_paths() {
     std::vector<std::string> names;
-    if (gumbel::use_avx2) names.push_back("AVX2");
+    if (gumbel::use_simd) names.push_back(gumbel::simd_name);
     auto taken = std::exchange(gumbel::QuickPath::taken, 0);
     for (auto* path = gumbel::QuickPath::first; path; path = path->next)
         if (taken & path->bit) names.push_back(path->name);
@@ -57,7 +57,7 @@ NB_MODULE(_kernel, module) {
     });
     // Daemon threads and frameworks keep sketches alive at exit, which is no leak.
     nb::set_leak_warnings(false);
-    module.attr("PATH") = use_avx2 ? "avx2" : "portable";
+    module.attr("PATH") = use_simd ? simd_name : "portable";
     module.attr("PLANES") = plane_count;
     module.def("keep_freed_memory", keep_freed_memory);
     module.def("quick_paths", quick_paths);

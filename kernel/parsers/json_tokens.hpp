@@ -3,8 +3,8 @@
 
 #include <cmath>
 
-#include "avx2.hpp"
 #include "columns/held.hpp"
+#include "simd.hpp"
 #include "values/digits.hpp"
 #include "values/numbers.hpp"
 
@@ -16,14 +16,24 @@ inline const char* string_stop(Portable, const char* at, const char* end) {
     return at;
 }
 
-#ifdef GUMBEL_AVX2
-GUMBEL_AVX2 inline const char* string_stop(Avx2, const char* at, const char* end) {
+#if defined(GUMBEL_AVX2)
+GUMBEL_AVX2 inline const char* string_stop(Simd, const char* at, const char* end) {
     for (; end - at >= 32; at += 32) {
         const __m256i text = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(at));
         const __m256i stops = _mm256_cmpeq_epi8(text, _mm256_set1_epi8('"')) |
                               _mm256_cmpeq_epi8(text, _mm256_set1_epi8('\\')) |
                               _mm256_cmpeq_epi8(text, _mm256_min_epu8(text, _mm256_set1_epi8(31)));
         if (const unsigned mask = _mm256_movemask_epi8(stops)) return at + std::countr_zero(mask);
+    }
+    return string_stop(Portable{}, at, end);
+}
+#elif defined(GUMBEL_NEON)
+inline const char* string_stop(Simd, const char* at, const char* end) {
+    for (; end - at >= 16; at += 16) {
+        const auto text = load<uint8x16_t>(at);
+        const uint8x16_t stops = vceqq_u8(text, vdupq_n_u8('"')) |
+                                 vceqq_u8(text, vdupq_n_u8('\\')) | vcltq_u8(text, vdupq_n_u8(' '));
+        if (const size_t place = first_found(stops); place < 16) return at + place;
     }
     return string_stop(Portable{}, at, end);
 }
@@ -34,14 +44,25 @@ inline bool repeats(Portable, std::string_view earlier, const char* at, const ch
     return std::string_view(at, end - at).starts_with(earlier);
 }
 
-#ifdef GUMBEL_AVX2
-GUMBEL_AVX2 inline bool repeats(Avx2, std::string_view earlier, const char* at, const char* end) {
+#if defined(GUMBEL_AVX2)
+GUMBEL_AVX2 inline bool repeats(Simd, std::string_view earlier, const char* at, const char* end) {
     if (earlier.size() >= 32 || end - at < 32) [[unlikely]]
         return repeats(Portable{}, earlier, at, end);
     const unsigned same = _mm256_movemask_epi8(
         _mm256_cmpeq_epi8(_mm256_loadu_si256(reinterpret_cast<const __m256i*>(at)),
                           _mm256_loadu_si256(reinterpret_cast<const __m256i*>(earlier.data()))));
     return static_cast<size_t>(std::countr_one(same)) >= earlier.size();
+}
+#elif defined(GUMBEL_NEON)
+inline bool repeats(Simd, std::string_view earlier, const char* at, const char* end) {
+    if (earlier.size() > 32 || end - at < 32) [[unlikely]]
+        return repeats(Portable{}, earlier, at, end);
+    const auto same_in = [&](size_t half) {
+        return first_found(
+            ~vceqq_u8(load<uint8x16_t>(at, half), load<uint8x16_t>(earlier.data(), half)));
+    };
+    const size_t same = same_in(0);
+    return same >= earlier.size() || (same == 16 && 16 + same_in(1) >= earlier.size());
 }
 #endif
 

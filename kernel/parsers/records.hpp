@@ -1,8 +1,8 @@
 // Walks delimited text one record at a time, visiting only the bytes that give it structure.
 #pragma once
 
-#include "avx2.hpp"
 #include "parsers/text.hpp"
+#include "simd.hpp"
 
 namespace gumbel {
 
@@ -29,8 +29,8 @@ inline uint64_t match(Portable, const char* bytes, const char (&wanted)[4]) {
     return mask;
 }
 
-#ifdef GUMBEL_AVX2
-GUMBEL_AVX2 inline uint64_t match(Avx2, const char* bytes, const char (&wanted)[4]) {
+#if defined(GUMBEL_AVX2)
+GUMBEL_AVX2 inline uint64_t match(Simd, const char* bytes, const char (&wanted)[4]) {
     uint64_t mask = 0;
     for (size_t half = 0; half < 64; half += 32) {
         const __m256i text = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(bytes + half));
@@ -39,6 +39,22 @@ GUMBEL_AVX2 inline uint64_t match(Avx2, const char* bytes, const char (&wanted)[
         mask |= uint64_t{static_cast<uint32_t>(_mm256_movemask_epi8(found))} << half;
     }
     return mask;
+}
+#elif defined(GUMBEL_NEON)
+inline uint64_t match(Simd, const char* bytes, const char (&wanted)[4]) {
+    // The load deals the bytes out in turn, so lane i of the four vectors holds bytes 4i to 4i + 3.
+    const uint8x16x4_t text = vld4q_u8(reinterpret_cast<const uint8_t*>(bytes));
+    const auto find = [&](uint8x16_t part) {
+        const auto is = [=](char byte) { return vceqq_u8(part, vdupq_n_u8(byte)); };
+        return is(wanted[0]) | is(wanted[1]) | is(wanted[2]) | is(wanted[3]);
+    };
+    // Shifting each under the next leaves a lane's four bits at its top, and then in both halves.
+    const uint8x16_t low = vsriq_n_u8(find(text.val[1]), find(text.val[0]), 1);
+    const uint8x16_t high = vsriq_n_u8(find(text.val[3]), find(text.val[2]), 1);
+    const uint8x16_t top = vsriq_n_u8(high, low, 2);
+    const uint8x16_t both = vsriq_n_u8(top, top, 4);
+    // The middle byte of two lanes has the bits of both.
+    return vget_lane_u64(vreinterpret_u64_u8(vshrn_n_u16(vreinterpretq_u16_u8(both), 4)), 0);
 }
 #endif
 

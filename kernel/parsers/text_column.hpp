@@ -1,8 +1,8 @@
 // Columns of text. IDs are so often digit strings that those have a vector path of their own.
 #pragma once
 
-#include "avx2.hpp"
 #include "columns/column.hpp"
+#include "simd.hpp"
 
 namespace gumbel {
 
@@ -22,25 +22,18 @@ struct Text {
     }
 };
 
-#ifdef GUMBEL_AVX2
-// False unless the text has 1 to 16 characters and no zero in front. They are stored as the last of
-// 16 digits, whether they are digits or not.
-GUMBEL_AVX2 inline bool pad_digits(Text text, __m128i& digits) {
-    if (!text.is_padded || text.size - 1 >= 16 || text.data[0] == '0') [[unlikely]]
-        return false;
-    static constexpr int64_t masks[4] = {0, 0, -1, -1};
-    digits = (load<__m128i>(text.data + text.size - 16) ^ _mm_set1_epi8('0')) &
-             load<__m128i>(reinterpret_cast<const char*>(masks) + text.size);
-    return true;
-}
+#if defined(GUMBEL_AVX2)
+using Digits = __m128i;
 
-GUMBEL_AVX2 inline bool are_digits(__m128i digits) {
+GUMBEL_AVX2 inline Digits sixteen_zeros() { return _mm_set1_epi8('0'); }
+
+GUMBEL_AVX2 inline bool are_digits(Digits digits) {
     return _mm_movemask_epi8(_mm_adds_epu8(digits, _mm_set1_epi8(127 - 9))) == 0;
 }
 
 // Takes four numbers at a time, so both arrays need room up to a multiple of four. False if some
 // were not all digits.
-GUMBEL_AVX2 inline bool join_digits(const __m128i* digits, size_t count, uint64_t* numbers) {
+GUMBEL_AVX2 inline bool join_digits(const Digits* digits, size_t count, uint64_t* numbers) {
     __m256i largest = _mm256_setzero_si256();
     for (size_t i = 0; i < count; i += 4) {
         // Neighbours are joined as in eight_digits.
@@ -62,6 +55,52 @@ GUMBEL_AVX2 inline bool join_digits(const __m128i* digits, size_t count, uint64_
                             _mm256_permute4x64_epi64(whole, 0b11'01'10'00));
     }
     return _mm256_movemask_epi8(_mm256_adds_epu8(largest, _mm256_set1_epi8(127 - 9))) == 0;
+}
+#elif defined(GUMBEL_NEON)
+using Digits = uint8x16_t;
+
+inline Digits sixteen_zeros() { return vdupq_n_u8('0'); }
+
+inline bool are_digits(Digits digits) { return vmaxvq_u8(digits) <= 9; }
+
+// It takes four numbers at a time too, and `count` may not be 0.
+inline bool join_digits(const Digits* digits, size_t count, uint64_t* numbers) {
+    const uint8x16_t ten = vdupq_n_u8(10), hundred = vdupq_n_u8(100);
+    Digits largest = {};
+    size_t i = 0;
+    do {
+        // The load deals the digits out in turn, so each lane has four neighbours.
+        const uint8x16x4_t dealt = vld4q_u8(reinterpret_cast<const uint8_t*>(digits + i));
+        for (const uint8x16_t part : dealt.val) largest = vmaxq_u8(largest, part);
+        const uint8x16_t front = vmlaq_u8(dealt.val[1], dealt.val[0], ten);
+        const uint8x16_t back = vmlaq_u8(dealt.val[3], dealt.val[2], ten);
+        const uint16x8_t fours[2] = {
+            vmlal_u8(vmovl_u8(vget_low_u8(back)), vget_low_u8(front), vget_low_u8(hundred)),
+            vmlal_high_u8(vmovl_high_u8(back), front, hundred)};
+        for (size_t half = 0; half < 2; ++half) {
+            // Of two neighbours, the earlier lies in the low half of a lane twice as wide.
+            const uint32x4_t two_fours = vreinterpretq_u32_u16(fours[half]);
+            const uint64x2_t two_eights = vreinterpretq_u64_u32(
+                vmlal_n_u16(vshrq_n_u32(two_fours, 16), vmovn_u32(two_fours), 10'000));
+            vst1q_u64(numbers + i + 2 * half,
+                      vmlal_n_u32(vshrq_n_u64(two_eights, 32), vmovn_u64(two_eights), 100'000'000));
+        }
+        i += 4;
+    } while (i < count);
+    return are_digits(largest);
+}
+#endif
+
+#ifdef GUMBEL_SIMD
+// False unless the text has 1 to 16 characters and no zero in front. They are stored as the last of
+// 16 digits, whether they are digits or not.
+GUMBEL_SIMD inline bool pad_digits(Text text, Digits& digits) {
+    if (!text.is_padded || text.size - 1 >= 16 || text.data[0] == '0') [[unlikely]]
+        return false;
+    static constexpr int64_t masks[4] = {0, 0, -1, -1};
+    digits = (load<Digits>(text.data + text.size - 16) ^ sixteen_zeros()) &
+             load<Digits>(reinterpret_cast<const char*>(masks) + text.size);
+    return true;
 }
 #endif
 
@@ -182,25 +221,25 @@ private:
     // Parses a block, hashes it as integers, and then mends the few that were something else.
     bool hash_digits([[maybe_unused]] size_t start, [[maybe_unused]] size_t count,
                      [[maybe_unused]] uint64_t* hashes) const {
-#ifdef GUMBEL_AVX2
-        __m128i digits[hash_block + 3];
-        if (!use_avx2 || !pad_digits(locate_(start + count - 1), *digits) || !are_digits(*digits))
+#ifdef GUMBEL_SIMD
+        Digits digits[hash_block + 3];
+        if (!use_simd || !pad_digits(locate_(start + count - 1), *digits) || !are_digits(*digits))
             return false;
         digit_texts.note();
         uint16_t others[hash_block];
         uint64_t numbers[hash_block];
-        const size_t other_count = run_avx2([&, start, count](auto) {
+        const size_t other_count = run_simd([&, start, count](auto) {
             const Locate locate = locate_;
             size_t size = 0;
             for (size_t i = 0; i < count; ++i) {
                 const Text text = locate(start + i);
                 prefetch_after(text.data);
                 if (!pad_digits(text, digits[i])) [[unlikely]] {
-                    digits[i] = __m128i{};
+                    digits[i] = Digits{};
                     others[size++] = static_cast<uint16_t>(i);
                 }
             }
-            std::fill_n(digits + count, 3, __m128i{});
+            std::fill_n(digits + count, 3, Digits{});
             if (!join_digits(digits, count, numbers))
                 for (size_t i = 0; i < count; ++i)
                     if (!are_digits(digits[i])) others[size++] = static_cast<uint16_t>(i);

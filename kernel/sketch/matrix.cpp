@@ -1,6 +1,6 @@
 #include "sketch/matrix.hpp"
 
-#include "avx2.hpp"
+#include "simd.hpp"
 #include "values/hashing.hpp"
 
 namespace gumbel {
@@ -18,7 +18,7 @@ size_t keep_above(Portable, const uint64_t* hashes, size_t count, uint64_t floor
     return size;
 }
 
-#ifdef GUMBEL_AVX2
+#if defined(GUMBEL_AVX2)
 // For each choice among four hashes, the 32-bit lanes that move the chosen ones to the front.
 constexpr auto packings = [] {
     std::array<std::array<uint32_t, 8>, 16> lanes{};
@@ -28,7 +28,7 @@ constexpr auto packings = [] {
     return lanes;
 }();
 
-GUMBEL_AVX2 size_t keep_above(Avx2, const uint64_t* hashes, size_t count, uint64_t floor,
+GUMBEL_AVX2 size_t keep_above(Simd, const uint64_t* hashes, size_t count, uint64_t floor,
                               uint64_t* kept) {
     // AVX2 compares signed numbers only; flipping the top bits keeps the unsigned order.
     const __m256i top = _mm256_set1_epi64x(INT64_MIN);
@@ -43,6 +43,35 @@ GUMBEL_AVX2 size_t keep_above(Avx2, const uint64_t* hashes, size_t count, uint64
         _mm256_storeu_si256(reinterpret_cast<__m256i*>(kept + size),
                             _mm256_permutevar8x32_epi32(four, lanes));
         size += std::popcount(chosen);
+    }
+    return size + keep_above(Portable{}, hashes + i, count - i, floor, kept + size);
+}
+#elif defined(GUMBEL_NEON)
+// For each choice among four hashes, the bytes that move the chosen ones to the front.
+constexpr auto packings = [] {
+    std::array<std::array<uint8_t, 32>, 16> bytes{};
+    for (unsigned chosen = 0; chosen < 16; ++chosen)
+        for (uint8_t byte = 0, size = 0; byte < 32; ++byte)
+            if (chosen >> (byte / 8) & 1) bytes[chosen][size++] = byte;
+    return bytes;
+}();
+
+size_t keep_above(Simd, const uint64_t* hashes, size_t count, uint64_t floor, uint64_t* kept) {
+    const auto is_above = [limit = vdupq_n_u64(floor)](uint8x16_t two) {
+        return vreinterpretq_u32_u64(vcgtq_u64(vreinterpretq_u64_u8(two), limit));
+    };
+    // Their sum has the choice in its low four bits, and the number chosen above those.
+    const uint32x4_t weights = {0x11, 0x12, 0x14, 0x18};
+    size_t size = 0, i = 0;
+    for (; i + 4 <= count; i += 4) {
+        const uint8x16x2_t four = vld1q_u8_x2(reinterpret_cast<const uint8_t*>(hashes + i));
+        const size_t sum =
+            vaddvq_u32(vuzp1q_u32(is_above(four.val[0]), is_above(four.val[1])) & weights);
+        for (size_t half = 0; half < 2; ++half) {
+            const auto bytes = load<uint8x16_t>(packings[sum % 16].data(), half);
+            vst1q_u64(kept + size + 2 * half, vreinterpretq_u64_u8(vqtbl2q_u8(four, bytes)));
+        }
+        size += sum / 16;
     }
     return size + keep_above(Portable{}, hashes + i, count - i, floor, kept + size);
 }

@@ -9,9 +9,7 @@ namespace {
 
 QuickPath repeated_integers{"integers in a narrow range, each hashed once"};
 
-#ifdef GUMBEL_AVX2
-QuickPath wide_integers{"integers hashed with AVX-512"};
-
+#ifdef GUMBEL_SIMD
 // XXH3 of eight bytes, written so that `x` may be a number or a vector of them.
 template <class Words>
 [[gnu::always_inline]] inline void hash_words(const char* source, uint64_t key, uint64_t* target) {
@@ -42,6 +40,10 @@ template <class Vector, size_t singles>
     }
     for (; i < count; ++i) hash_words<uint64_t>(values + 8 * i, key, hashes + i);
 }
+#endif
+
+#ifdef GUMBEL_AVX2
+QuickPath wide_integers{"integers hashed with AVX-512"};
 
 using FourWords = uint64_t __attribute__((vector_size(32)));
 using EightWords = uint64_t __attribute__((vector_size(64)));
@@ -59,12 +61,17 @@ GUMBEL_AVX512 void hash_avx512(const char* values, size_t count, uint64_t seed, 
 }  // namespace
 
 void hash_integers(const void* values, size_t count, const Hasher& hasher, uint64_t* hashes) {
-#ifdef GUMBEL_AVX2
-    if (use_avx2) {
+#if defined(GUMBEL_AVX2)
+    if (use_simd) {
         wide_integers.note(use_avx512);
         const auto hash = use_avx512 ? hash_avx512 : hash_avx2;
         return hash(static_cast<const char*>(values), count, hasher.seed_of(Kind::integer), hashes);
     }
+#elif defined(GUMBEL_NEON)
+    // NEON has no 64-bit product either, and only two lanes. Four scalars take fewer instructions.
+    if (use_simd)
+        return hash_in_steps<uint64_t, 3>(static_cast<const char*>(values), count,
+                                          hasher.seed_of(Kind::integer), hashes);
 #endif
     run_portable([=](auto) {
         for (size_t i = 0; i < count; ++i)

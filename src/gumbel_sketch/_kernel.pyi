@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 Buffer: TypeAlias = object
 
-PATH: str  # "avx2" or "portable"
+PATH: str  # "AVX2", "NEON" or "portable"
 PLANES: int
 MAGIC: bytes
 FORMAT_VERSION: int

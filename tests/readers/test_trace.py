@@ -2,6 +2,7 @@
 
 import json
 import os
+import platform
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 from support import COMMAND
 
-from gumbel_sketch import count_files, trace
+from gumbel_sketch import _kernel, count_files, trace
 
 ROWS = [{"user": f"u{n}", "day": n % 3, "tags": ["a"] * (n % 2)} for n in range(50)]
 
@@ -74,8 +75,18 @@ def test_a_quick_path_is_named_and_changes_no_byte(gumbel, files, path):
         return subprocess.run(words, env=environment, capture_output=True, check=True).stderr
 
     assert f"quick path: {path}".encode() in traced("0", "quick")
-    assert b"quick path:" not in traced("1", "plain").replace(b"quick path: AVX2", b"")
+    assert b"quick path:" not in traced("1", "plain")
     assert (gumbel.folder / "quick").read_bytes() == (gumbel.folder / "plain").read_bytes()
+
+
+@pytest.mark.skipif(_kernel.PATH == "portable", reason="no vector instructions are in use")
+def test_the_vector_instructions_are_named_unless_they_are_turned_off(gumbel):
+    name = "NEON" if platform.machine() in ("aarch64", "arm64") else "AVX2"
+    words = [*COMMAND, "count", gumbel.write("t.txt", "a\nb\n"), "--verbose"]
+    for portable, is_named in [("0", True), ("1", False)]:
+        environment = os.environ | {"GUMBEL_PORTABLE": portable}
+        done = subprocess.run(words, env=environment, capture_output=True, check=True)
+        assert (f"quick path: {name}".encode() in done.stderr) == is_named
 
 
 def test_a_trace_holds_nothing_of_a_count_in_another_thread(gumbel):
