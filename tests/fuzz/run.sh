@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Fuzzes the kernel's parsers under AddressSanitizer and UBSan. Needs a `python` with pyarrow.
 #
-#   tests/fuzz/run.sh                    a short seeded run, on both CPU paths
+#   tests/fuzz/run.sh                    a short seeded run, whose digest must be the same on both CPU paths
 #   tests/fuzz/run.sh libfuzzer SECONDS  a coverage-guided run, with clang++
 set -euo pipefail
 cd "$(dirname "$0")/../.."
@@ -26,6 +26,11 @@ printf '%s\n' "${sources[@]}" | grep -v '/arrow\.cpp' |
 if [[ ${1-} == libfuzzer ]]; then
     "$build/fuzz" -max_total_time="$2" -max_len=600
 else
-    "$build/fuzz"
-    GUMBEL_PORTABLE=1 "$build/fuzz"
+    GUMBEL_PORTABLE=1 "$build/fuzz" >"$build/portable" &
+    "$build/fuzz" | tee "$build/vector"
+    wait $!
+    if ! diff "$build/vector" "$build/portable"; then
+        echo "broken promise: both paths give the same results" >&2
+        exit 1
+    fi
 fi
