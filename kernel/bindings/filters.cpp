@@ -48,9 +48,8 @@ struct Distinct {
         if (own.values.column->size() == 1)
             return results.with(repeat_column(own.values.column, places->size()));
         const auto rows = std::make_shared<Rows>(places->size());
-        std::ranges::transform(
-            *places, rows->begin(),
-            [inner = own.places->data()](uint32_t place) { return inner[place]; });
+        std::transform(places->begin(), places->end(), rows->begin(),
+                       [inner = own.places->data()](uint32_t place) { return inner[place]; });
         const auto* indices = reinterpret_cast<const char*>(rows->data());
         return results.with(
             owning(take_column(own.values.column, 'I', indices, 0, rows->size(), {}), rows));

@@ -74,8 +74,9 @@ std::vector<size_t> add_rows(KeyIndex& index, Keys keys,
     const nb::gil_scoped_release released;
     Columns fields = unwrap(keys);
     const auto is_constant = [](const ColumnPtr& key) { return key->entry_count() == 1; };
-    const bool is_one_group = keys.empty() || (rows > 1 && !is_plain && !counts_filled &&
-                                               std::ranges::all_of(fields, is_constant));
+    const bool is_one_group =
+        keys.empty() || (rows > 1 && !is_plain && !counts_filled &&
+                         std::all_of(fields.begin(), fields.end(), is_constant));
     for (ColumnPtr& field : fields)
         if (is_one_group) field = slice_column(field, 0, 1);
     const Numbers groups = index.numbers_of(fields, is_one_group ? 1 : rows);

@@ -84,8 +84,9 @@ bool AgentJudge::is_robot(std::string_view agent, std::string& padded,
             const size_t start = at - gram->offset;
             if (start > text.size() || !text.substr(start).starts_with(clues_[gram->clue]))
                 continue;
-            if (std::ranges::find(found, gram->clue) != found.end()) continue;
-            if (gram->clue < sure_count_ && std::ranges::none_of(doubts_, holds)) return true;
+            if (std::find(found.begin(), found.end(), gram->clue) != found.end()) continue;
+            if (gram->clue < sure_count_ && std::none_of(doubts_.begin(), doubts_.end(), holds))
+                return true;
             found.push_back(gram->clue);
         }
     }
