@@ -45,7 +45,7 @@ def test_the_widest_vectors_hash_integers_as_xxh3_does(seed):
 
 def test_avx512_is_named_just_where_it_can_run():
     _, paths = paths_of(lambda: Sketch(np.arange(100)))
-    assert ("AVX-512" in paths) == (_kernel.PATH != "portable" and has_avx512())
+    assert ("AVX-512" in paths) == (_kernel.PATH == "AVX2" and has_avx512())
 
 
 @pytest.mark.parametrize("first", [0, -3000, 10**15, LOWEST, HIGHEST - 5999])
