@@ -5,12 +5,9 @@
 
 import contextlib
 import io
-import math
 import platform
 import sys
 from pathlib import Path
-
-import pyarrow.parquet as pq
 
 COUNTS = [
     "plain.csv",
@@ -29,7 +26,6 @@ COUNTS = [
     "visits.parquet",
     "visits.parquet -c order --by page --buckets 256",
 ]
-FIGURES = ["estimate", "low", "high"]
 
 
 def count(folder):
@@ -48,19 +44,10 @@ def count(folder):
 def compare(folder):
     (native,) = folder.glob("x86_64-*")
     for number, words in enumerate(COUNTS):
-        name = f"{number}.parquet"
-        neon, portable = folder / "aarch64-NEON" / name, folder / "aarch64-portable" / name
-        assert neon.read_bytes() == portable.read_bytes(), words
-        if neon.read_bytes() == (native / name).read_bytes():
-            print(f"the same file: {words}")
-            continue
-        # The figures come from libm, whose last bit differs between machines.
-        ours, theirs = pq.read_table(neon), pq.read_table(native / name)
-        assert ours.drop(FIGURES).equals(theirs.drop(FIGURES), check_metadata=True), words
-        for figure in FIGURES:
-            for a, b in zip(ours[figure].to_pylist(), theirs[figure].to_pylist(), strict=True):
-                assert math.isclose(a, b, rel_tol=1e-14), words
-        print(f"the same but for rounding in the figures: {words}")
+        expected = (native / f"{number}.parquet").read_bytes()
+        for other in ("aarch64-NEON", "aarch64-portable"):
+            assert (folder / other / f"{number}.parquet").read_bytes() == expected, (other, words)
+    print(f"All three save the same bytes for {len(COUNTS)} counts")
 
 
 if __name__ == "__main__":
