@@ -25,11 +25,12 @@ flags=(
 )
 unset GUMBEL_PLAIN GUMBEL_PORTABLE
 
-# zig keeps what it has compiled, and compiles again only what has changed.
+# zig_cxx OUTPUT OPTION... does nothing if no source has changed since the output was made.
 zig_cxx() {
+    if [[ -f $1 && -z $(find kernel tests/fuzz -newer "$1") ]]; then return; fi
     [[ -d $build/tools/ziglang ]] || python -m pip install -q --target "$build/tools" ziglang >&2
     ZIG_GLOBAL_CACHE_DIR=$build/cache ZIG_LOCAL_CACHE_DIR=$build/cache \
-        "$build/tools/ziglang/zig" c++ "${flags[@]}" "$@"
+        "$build/tools/ziglang/zig" c++ "${flags[@]}" -o "$@"
 }
 
 # write_unit NAME SOURCE... joins sources as the build of a wheel does.
@@ -52,10 +53,10 @@ step_compile() {
         for machine in aarch64 x86_64; do
             echo "$unit for $machine, macOS $version"
             # zig links a libc++ of its own, and so turns off the marks of what Apple's lacks.
-            zig_cxx -target "$machine-macos.$version" -Wall -Wextra -Werror=unguarded-availability \
+            zig_cxx "$build/$unit-$machine-$version.o" -target "$machine-macos.$version" \
                 -Xclang -U_LIBCPP_HAS_VENDOR_AVAILABILITY_ANNOTATIONS \
                 -Xclang -D_LIBCPP_HAS_VENDOR_AVAILABILITY_ANNOTATIONS=1 \
-                -O1 -c "$build/$unit.cpp" -o "$build/$unit-$machine.o"
+                -Wall -Wextra -Werror=unguarded-availability -O1 -c "$build/$unit.cpp"
         done
     done
 }
@@ -64,8 +65,8 @@ step_fuzz() {
     local here emulated
     build_native
     clang++ "${flags[@]}" -stdlib=libc++ tests/fuzz/fuzz.cpp "$native/libcore.a" -o "$native/fuzz"
-    zig_cxx -target aarch64-linux-musl -fsigned-char -O2 \
-        tests/fuzz/fuzz.cpp "$build"/{counting,reading}.cpp -o "$build/fuzz"
+    zig_cxx "$build/fuzz" -target aarch64-linux-musl -fsigned-char -O2 \
+        tests/fuzz/fuzz.cpp "$build"/{counting,reading}.cpp
     here=$("$native/fuzz")
     emulated=$(qemu-aarch64-static "$build/fuzz")
     if [[ $emulated != "$here" ]]; then
