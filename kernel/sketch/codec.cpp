@@ -110,8 +110,7 @@ std::string write_dense(const Cells& cells) {
 Golomb code_for(unsigned plane_bits, uint64_t count) {
     static constexpr auto of_small = []<size_t... counts>(std::index_sequence<counts...>) {
         return std::array{Golomb(uint64_t{1} << small_plane_bits, counts)...};
-    }
-    (std::make_index_sequence<32>());
+    }(std::make_index_sequence<32>());
     if (plane_bits == small_plane_bits && count < of_small.size()) return of_small[count];
     return Golomb(uint64_t{1} << plane_bits, count);
 }

@@ -76,7 +76,8 @@ inline constexpr auto level_of_prefix = [] {
 
 inline unsigned level_of(uint64_t hash) {
     unsigned level = level_of_prefix[hash >> 52];
-    while (hash > last_hash[level]) [[unlikely]]++ level;
+    while (hash > last_hash[level]) [[unlikely]]
+        ++level;
     return level;
 }
 
