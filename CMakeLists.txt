@@ -44,6 +44,10 @@ target_compile_options(core PUBLIC ${OWN_OPTIONS})
 file(GLOB BINDINGS CONFIGURE_DEPENDS kernel/bindings/*.cpp)
 nanobind_add_module(_kernel NOMINSIZE ${BINDINGS})
 target_link_libraries(_kernel PRIVATE core)
+if(MINGW)
+  # For __try, without which an exception from pyarrow would end the process.
+  target_compile_options(_kernel PRIVATE -fms-extensions)
+endif()
 install(TARGETS _kernel LIBRARY DESTINATION gumbel_sketch)
 
 # The DuckDB extension finds DuckDB's functions with dlsym, which Windows lacks.

@@ -11,6 +11,11 @@
 #if defined(__x86_64__) && defined(__GNUC__)
 #define GUMBEL_AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
 #define GUMBEL_AVX512 __attribute__((target("avx2,bmi,bmi2,avx512f,avx512dq")))
+#ifdef _WIN32
+#include <cpuid.h>
+// Windows's own headers declare a function of this name.
+#undef __cpuid
+#endif
 #endif
 
 #ifdef __GNUC__
@@ -32,14 +37,31 @@ using Avx2 = std::true_type;
 // Few x86 processors take this path, so the compiler is not made to inline all that it calls.
 GUMBEL_NOINLINE auto run_portable(auto loop) { return loop(Portable{}); }
 
-inline const bool use_avx2 = [] {
+#ifdef _WIN32
+// With zig, __builtin_cpu_supports is always false. `features` are bits of EBX in CPUID's leaf 7,
+// and `registers` those of XCR0, which says what the system saves for each thread.
+inline bool has_features(unsigned features, unsigned registers) {
+    unsigned a, b, c, d;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || !(c & bit_OSXSAVE)) return false;
+    __asm__ volatile("xgetbv" : "=a"(a), "=d"(d) : "c"(0));
+    return (a & registers) == registers && __get_cpuid_count(7, 0, &a, &b, &c, &d) &&
+           (b & features) == features;
+}
+inline bool has_avx2() { return has_features(bit_AVX2 | bit_BMI2, 0x06); }
+inline bool has_avx512() { return has_features(bit_AVX512F | bit_AVX512DQ, 0xe6); }
+#else
+inline bool has_avx2() {
     __builtin_cpu_init();
-    return !is_plain && !is_set("GUMBEL_PORTABLE") && __builtin_cpu_supports("avx2") &&
-           __builtin_cpu_supports("bmi2");
-}();
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
+}
+inline bool has_avx512() {
+    return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+}
+#endif
+
+inline const bool use_avx2 = !is_plain && !is_set("GUMBEL_PORTABLE") && has_avx2();
 // Only integers are hashed with it.
-inline const bool use_avx512 =
-    use_avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+inline const bool use_avx512 = use_avx2 && has_avx512();
 
 GUMBEL_AVX2 GUMBEL_FLATTEN auto run_avx2(auto loop) { return loop(Avx2{}); }
 

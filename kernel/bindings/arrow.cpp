@@ -64,11 +64,26 @@ private:
     uint64_t seed_;
 };
 
+#ifdef __MINGW32__
+// MSVC compiles pyarrow for Windows. To our compiler, its exceptions are the system's own.
+PyObject* catching_msvc(auto step) {
+    constexpr unsigned long cpp_exception = 0xE06D7363;
+    __try {
+        return step();
+    } __except (__exception_code() == cpp_exception) {
+        PyErr_SetString(PyExc_OSError, "pyarrow cannot decode its footer");
+        return nullptr;
+    }
+}
+#else
+PyObject* catching_msvc(auto step) { return step(); }
+#endif
+
 // Some of pyarrow's methods let a C++ exception escape, which ends the process unless a caller
 // catches it. `step` must reach the method directly, as no Python frame survives being unwound.
 nb::object guarded(auto step) {
     try {
-        if (PyObject* result = step()) return nb::steal(result);
+        if (PyObject* result = catching_msvc(step)) return nb::steal(result);
     } catch (const std::exception& error) {
         PyErr_Format(PyExc_OSError, "%s", error.what());
     }
