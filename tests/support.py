@@ -1,19 +1,13 @@
 """What several test files use."""
 
-import contextlib
 import datetime as dt
-import fcntl
-import os
-import pty
-import struct
-import subprocess
 import sys
-import termios
 from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 from hypothesis import strategies as st
+from systems import IS_WINDOWS, on_console, on_pseudoterminal
 
 from gumbel_sketch import Sketch, _kernel
 
@@ -51,21 +45,6 @@ def sketch_of_hashes(hashes, buckets):
     return sketch
 
 
-@contextlib.contextmanager
 def on_terminal(words, **streams):
     """The process, and a function that gives all that it showed."""
-    screen, device = pty.openpty()
-    fcntl.ioctl(device, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))
-    streams = {"stdin": device, "stdout": device, "stderr": device} | streams
-
-    def shown():
-        data = b""
-        with contextlib.suppress(OSError):
-            while chunk := os.read(screen, 4096):
-                data += chunk
-        return data.decode().replace("\r\n", "\n")
-
-    with subprocess.Popen([*COMMAND, *words], **streams) as process:
-        os.close(device)
-        yield process, shown
-    os.close(screen)
+    return (on_console if IS_WINDOWS else on_pseudoterminal)([*COMMAND, *words], **streams)

@@ -3,6 +3,8 @@
 import contextlib
 import enum
 import os
+import re
+import shlex
 import sys
 import threading
 import warnings
@@ -137,3 +139,18 @@ def warn(notes: Iterable[Note]) -> None:
 def counted(number: int, noun: str) -> str:
     """Spell a number of things, as in "1 row" or "1,200 rows"."""
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def shell_word(word: str) -> str:
+    """Quote a word of a suggested command, if the user's shell needs that."""
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    if re.fullmatch(r"[\w+=:./\\-]+", word):
+        return word
+    # cmd knows no single quotes. Backslashes are special only before a double quote.
+    doubled = re.sub(r'(\\+)(?="|\Z)', r"\1\1", word)
+    return '"' + doubled.replace('"', '""') + '"'
+
+
+def shell_line(words: Iterable[str]) -> str:
+    return " ".join(map(shell_word, words))

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from support import COMMAND, FLIGHTS
+from systems import windows_lacks
 
 from gumbel_sketch import Sketch, paper
 
@@ -64,8 +65,12 @@ def test_trim_and_ignore_case_are_opt_in_and_know_unicode(gumbel, name):
     assert both == Sketch(["strasse", "οδοσ", "a", 7]).to_bytes()
 
 
-def test_blank_lines_are_skipped_and_raw_counts_as_sort_does(gumbel):
+def test_blank_lines_are_skipped(gumbel):
     assert gumbel.counts(gumbel.write("blank", "a\n\n \t\r\nb\r\na\r")) == {"line": 2}
+
+
+@windows_lacks("sort -u")
+def test_raw_counts_as_sort_does(gumbel):
     rng = random.Random(0)
     pieces = [b"a", b",", b"\n", b"\n", b"\r", b" ", b"\0", b"\xe9", b"0", b"1", b"\xef\xbb\xbf"]
     for _ in range(30):

@@ -6,6 +6,7 @@ import zlib
 
 import pytest
 from support import COMMAND, on_terminal
+from systems import INTERRUPTIBLE, STOP, STOPPED, send, sends_stop
 
 from gumbel_sketch import Sketch, count_files
 
@@ -15,7 +16,7 @@ def started(*words):
     return subprocess.Popen(
         [*COMMAND, "count", *map(str, words)],
         bufsize=0,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        **INTERRUPTIBLE,
         **pipes,
     )
 
@@ -24,7 +25,9 @@ def await_count(process, count):
     assert any(process.stdout.readline() == b"%d\n" % count for _ in range(600))
 
 
-@pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, -15)])
+@pytest.mark.parametrize(
+    ("stop", "status"), [(signal.SIGINT, 130), pytest.param(STOP, STOPPED, marks=sends_stop)]
+)
 @pytest.mark.parametrize(
     ("head", "row", "flags"),
     [
@@ -44,7 +47,7 @@ def test_an_idle_pipe_is_counted_and_saved(tmp_path, head, row, flags, stop, sta
         await_count(process, 2)
         assert Sketch.load(path) == Sketch(["ann", "bob"])
         process.stdin.write(row.format("cy")[2:].encode())
-        process.send_signal(stop)
+        send(process, stop)
         assert process.wait() == status
     assert Sketch.load(path) == Sketch(["ann", "bob", "cy"])
     assert [file.name for file in tmp_path.iterdir()] == ["live.gsk"]

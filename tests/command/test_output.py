@@ -12,6 +12,7 @@ import time
 import pyarrow.parquet as pq
 import pytest
 from support import COMMAND, FLIGHTS, on_terminal
+from systems import INTERRUPTIBLE, send, windows_lacks
 
 HOSTILE = [
     "=1+1",
@@ -87,11 +88,15 @@ def feed_slowly(process):
         time.sleep(0.5)
 
 
-def test_progress_shows_on_a_terminal_and_never_in_a_pipe():
+@windows_lacks("pseudoterminal to record a bar that is erased")
+def test_progress_shows_on_a_terminal():
     with on_terminal(["count"], stdin=subprocess.PIPE) as (process, shown):
         feed_slowly(process)
         process.stdin.close()
         assert "B/s" in shown()
+
+
+def test_progress_never_shows_in_a_pipe():
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen([*COMMAND, "count"], **pipes) as process:
         feed_slowly(process)
@@ -103,10 +108,10 @@ def test_ctrl_c_ends_quietly_and_saves_nothing(tmp_path):
         [*COMMAND, "count", "--save", tmp_path / "s.gsk"],
         stdin=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        **INTERRUPTIBLE,
     ) as process:
         process.stdin.write(b"line\n" * 2**21)
-        process.send_signal(signal.SIGINT)
+        send(process, signal.SIGINT)
         assert (process.wait(), process.stderr.read(), os.listdir(tmp_path)) == (130, b"", [])
 
 

@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import subprocess
 
 import duckdb
@@ -10,6 +9,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from support import COMMAND, FLIGHTS
+from systems import IS_WINDOWS, KILLED, file_size_limit, limits_file_size
 
 from gumbel_sketch import GroupedSketch, Sketch
 
@@ -128,11 +128,12 @@ def test_a_run_that_fails_part_way_saves_nothing(gumbel, flag, tmp_path):
 
 
 @pytest.mark.parametrize("flags", [[], ["--by", "date"]])
+@limits_file_size
 def test_a_write_that_runs_out_of_room_leaves_the_old_file_whole(gumbel, flags):
     Sketch([-1]).save("old")
     result = subprocess.run(
         [*COMMAND, *COUNT, *flags, "--save", "old"],
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500)),
+        preexec_fn=file_size_limit(500),
         capture_output=True,
         text=True,
     )
@@ -146,13 +147,14 @@ def test_a_kill_during_a_save_leaves_the_old_file_whole(gumbel):
         "import os, gumbel_sketch.cli as cli;"
         "os.fsync = lambda file: os.kill(os.getpid(), 9); cli.run()"
     )
-    assert subprocess.call([COMMAND[0], "-c", script, *COUNT, "--into", "old.gsk"]) == -9
+    assert subprocess.call([COMMAND[0], "-c", script, *COUNT, "--into", "old.gsk"]) == KILLED
     assert gumbel.saved("merge", ".") == Sketch([-1]).to_bytes()
 
 
 def test_a_data_file_is_never_overwritten(gumbel, tmp_path):
     gumbel.write("data/a.csv", numbers(0, 10))
-    os.symlink("data/a.csv", "link")
+    # On Windows, few users may make a symbolic link.
+    (os.link if IS_WINDOWS else os.symlink)("data/a.csv", "link")
     for source in ("data/a.csv", "data", "data/*.csv"):
         for target in ("data/a.csv", "./data/../data/a.csv", "link"):
             assert "being read" in gumbel.error("count", source, "--save", target, status=2)

@@ -1,6 +1,7 @@
 """Bad files and bad usage get one line that names the cause and the place."""
 
 import bz2
+import contextlib
 import datetime as dt
 import gzip
 import io
@@ -17,6 +18,7 @@ import pyarrow.parquet as pq
 import pytest
 import xlsxwriter
 from support import COMMAND, FLIGHTS
+from systems import IS_WINDOWS
 
 from gumbel_sketch import Sketch
 
@@ -205,21 +207,35 @@ def test_bad_usage_exits_with_2(gumbel, flags):
     gumbel.error("count", FLIGHTS, *flags.split(), status=2)
 
 
+# Each runs a command, and prints its status and its peak in kilobytes.
+_PEAK = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:])
+print(status, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+# An ended process has no peak under Wine, so the command is asked for its own.
+_PEAK_ON_WINDOWS = """
+import os, psutil, sys, gumbel_sketch.cli as cli
+leave = os._exit
+def report(status):
+    print(status, psutil.Process().memory_info().peak_wset // 1024, flush=True)
+    leave(0)
+os._exit, sys.argv = report, sys.argv[3:]
+cli.run()
+"""
+
+
 def peak_megabytes(words, chunks):
     """Pipe the chunks in. A fresh parent is needed, since a child inherits its parent's peak."""
-    script = (
-        "import resource, subprocess, sys; status = subprocess.call(sys.argv[1:]);"
-        "print(status, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
+    script = _PEAK_ON_WINDOWS if IS_WINDOWS else _PEAK
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(
         [COMMAND[0], "-c", script, *COMMAND, *words], bufsize=0, **pipes
     ) as process:
-        try:
+        # Windows calls a write to a closed pipe an invalid argument.
+        with contextlib.suppress(OSError if IS_WINDOWS else BrokenPipeError):
             for chunk in chunks:
                 process.stdin.write(chunk)
-        except BrokenPipeError:
-            pass
         out, err = process.communicate()
     *printed, status, peak = out.decode().split()
     return int(status), printed, err.decode(), int(peak) / 1024

@@ -143,7 +143,7 @@ def expect_as_python(tmp_path_factory, records, damage, options, is_array, skips
     text = "[" + ",\n".join(records) + "]" if is_array else "\n".join(['{"c": 1}', *records])
     for at, new in damage:
         text = text[: at % len(text)] + new + text[at % len(text) + 1 :]
-    (path := tmp_path_factory.getbasetemp() / "t.json").write_text(text)
+    (path := tmp_path_factory.getbasetemp() / "t.json").write_bytes(text.encode())
     options = options | {"skip_bad_rows": skips}
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("GUMBEL_PLAIN", "0")

@@ -126,7 +126,7 @@ def test_the_public_module_serves_if_the_private_one_is_gone(gumbel):
         "import sys, pyarrow.parquet, gumbel_sketch; sys.modules['pyarrow._parquet'] = None;"
         "print(gumbel_sketch.count_files('t.parquet', 'coded')['coded'].estimate())"
     )
-    assert subprocess.check_output([sys.executable, "-c", script]) == b"300.0\n"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "300.0\n"
 
 
 def test_a_page_that_fails_its_checksum_is_refused(gumbel, tmp_path):

@@ -3,7 +3,6 @@
 import datetime as dt
 import io
 import os
-import resource
 import sqlite3
 import stat
 import subprocess
@@ -21,6 +20,7 @@ import pytest
 import xlsxwriter
 from pyiceberg.catalog.sql import SqlCatalog
 from support import COMMAND
+from systems import QUOTE, file_size_limit, limits_file_size
 
 from gumbel_sketch import Sketch, count_files
 
@@ -96,7 +96,11 @@ def deflate64():
         ("a.xls", lambda: "<html><table><tr><td>1</td></tr></table>", "really HTML"),
         ("a.xls", lambda: '<?xml version="1.0"?>\n<Workbook>'.encode("utf-16"), "really XML"),
         ("a.avro", lambda: b"Obj\1\4\x14avro.codec\x08null", "fastavro a.avro | gumbel count"),
-        ("a b.db", lambda: b"SQLite format 3\0" + bytes(99), "sqlite3 -csv -header 'a b.db'"),
+        (
+            "a b.db",
+            lambda: b"SQLite format 3\0" + bytes(99),
+            f"sqlite3 -csv -header {QUOTE}a b.db{QUOTE}",
+        ),
         ("a.parquet", lambda: b"PARE\x20\0\0\0" + bytes(40) + b"PARE", "encrypted"),
         ("d.zip", deflate64, "unzip -p"),
     ],
@@ -106,15 +110,19 @@ def test_a_sound_file_that_is_not_read_is_named_for_what_it_is(gumbel, name, con
     assert (words in message, "damaged" in message) == (True, False)
 
 
-def test_a_url_a_far_off_cell_and_a_full_temporary_folder_are_named(gumbel):
+def test_a_url_and_a_far_off_cell_are_named(gumbel):
     assert "hdfs dfs -cat hdfs://name/a.csv |" in gumbel.error("count", "hdfs://name/a.csv")
     assert "far-off cell, XFD1000000" in gumbel.error("count", workbook([["id"]], XFD1000000="x"))
+
+
+@limits_file_size
+def test_a_full_temporary_folder_is_named():
     pq.write_table(IDS, file := io.BytesIO())
     done = subprocess.run(
         [*COMMAND, "count"],
         input=file.getvalue(),
         capture_output=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)),
+        preexec_fn=file_size_limit(100),
     )
     assert (done.returncode, b"TMPDIR" in done.stderr, b"damaged" in done.stderr) == (
         1,
@@ -154,7 +162,7 @@ def test_an_empty_delta_partition_value_is_null(gumbel):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_an_iceberg_table_is_read_through_its_metadata_file(gumbel, tmp_path):
-    catalog = SqlCatalog("c", uri="sqlite:///:memory:", warehouse=tmp_path.as_uri())
+    catalog = SqlCatalog("c", uri="sqlite:///:memory:", warehouse=f"file://{tmp_path.as_posix()}")
     catalog.create_namespace("n")
     table = catalog.create_table("n.t", IDS.schema)
     table.append(pa.table({"id": range(100, 200), "k": ["a"] * 100}))

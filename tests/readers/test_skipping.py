@@ -146,7 +146,7 @@ def test_a_folder_that_cannot_pass_is_not_listed(gumbel, monkeypatch):
     listed, scandir = [], os.scandir
     monkeypatch.setattr(os, "scandir", lambda path: listed.append(path) or scandir(path))
     assert gumbel.counts("t", "-c", "id", "--where", "year=2024", "--where", "month>1") == {"id": 1}
-    assert listed == ["t", "t/year=2024", "t/year=2024/month=02"]
+    assert listed == [*map(os.path.normpath, ["t", "t/year=2024", "t/year=2024/month=02"])]
 
 
 @pytest.mark.parametrize("outer", [1, 2])

@@ -6,11 +6,13 @@ import subprocess
 import sys
 
 import pytest
+from systems import IS_WINDOWS, windows_lacks
 
 from gumbel_sketch import SketchError
 from gumbel_sketch.display.report import cache, libraries
 
 NAME = f"vl-convert-{importlib.metadata.version('vl-convert-python')}.js"
+needs_modes = windows_lacks("permission bits for other users")
 HOST = """
 import resource
 from gumbel_sketch import SketchError, count
@@ -56,10 +58,13 @@ def of_another_version(path):
         lambda path: path.write_bytes(path.read_bytes()[:-1]),
         lambda path: path.write_bytes(path.read_bytes().replace(b"stale", b"st\xffle")),
         lambda path: path.write_bytes(b""),
-        lambda path: path.chmod(0o666),
-        lambda path: path.chmod(0o620),
-        lambda path: path.symlink_to(path.rename(path.with_name("moved"))),
-        lambda path: (path.unlink(), os.mkfifo(path)),
+        pytest.param(lambda path: path.chmod(0o666), marks=needs_modes),
+        pytest.param(lambda path: path.chmod(0o620), marks=needs_modes),
+        pytest.param(
+            lambda path: path.symlink_to(path.rename(path.with_name("moved"))),
+            marks=windows_lacks("O_NOFOLLOW"),
+        ),
+        pytest.param(lambda path: (path.unlink(), os.mkfifo(path)), marks=windows_lacks("fifos")),
         of_another_version,
     ],
 )
@@ -69,6 +74,7 @@ def test_a_file_that_cannot_be_trusted_is_replaced(stored, spoil):
     assert libraries.script() == cache.read(NAME) == "fresh"
 
 
+@windows_lacks("user numbers")
 def test_another_users_file_is_not_used(stored, monkeypatch):
     cache.write(NAME, "stale")
     monkeypatch.setattr(os, "geteuid", lambda: stored.stat().st_uid + 1)
@@ -89,11 +95,14 @@ def test_a_failed_write_leaves_no_file_behind(stored):
 def test_a_crash_is_an_error_and_the_next_report_tries_again(stored, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(libraries, "_BUNDLE", "import os; os.kill(os.getpid(), 9)")
-        with pytest.raises(SketchError, match=r"vl-convert.* signal 9"):
+        with pytest.raises(
+            SketchError, match=f"vl-convert.*{'status' if IS_WINDOWS else 'signal'} 9"
+        ):
             libraries.script()
     assert libraries.script() == "fresh"
 
 
+@windows_lacks("ulimit")
 def test_under_a_memory_limit_the_host_lives_and_a_warm_cache_gives_a_page(stored, tmp_path):
     def run():
         options = {"cwd": tmp_path, "text": True}

@@ -3,21 +3,23 @@
 import collections
 import itertools
 import os
-import resource
 import shutil
+import signal
 import subprocess
 import time
-from signal import SIGCONT, SIGKILL, SIGSTOP
 
 import pytest
 from nights import COUNT, as_csv, by_day, events, files_of
 from support import COMMAND
+from systems import KILLED, file_size_limit, limits_file_size, windows_lacks
 
 from gumbel_sketch import Counts
 from gumbel_sketch.places.place import Place
 
 OLD, NEW = events("2024-03-01", 3), events("2024-03-01", 2, seed=1)
 REPLACE = ["count", "new.csv", *COUNT, "--where", "t=2024-03", "--replace", "--into"]
+# Windows has no name for it, but os.kill ends a process there too.
+SIGKILL = 9
 
 # Runs the command, and sends itself a signal just before it would rename or delete a file.
 _STOPPING = """
@@ -61,8 +63,8 @@ print("written", flush=True)
 _PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
 
 
-def stopped(step, signal, *words):
-    command = [COMMAND[0], "-c", _STOPPING, str(step), str(int(signal)), *words]
+def stopped(step, number, *words):
+    command = [COMMAND[0], "-c", _STOPPING, str(step), str(int(number)), *words]
     return subprocess.Popen(command, stdout=subprocess.DEVNULL)
 
 
@@ -101,7 +103,7 @@ def killed_at_each_step(prepare, *words):
         if not (status := stopped(step, SIGKILL, *words).wait()):
             assert step
             return
-        assert status == -SIGKILL
+        assert status == KILLED
         yield
 
 
@@ -150,6 +152,7 @@ def test_an_undo_that_is_killed_is_completed_by_another(gumbel, data, name):
         assert gumbel.groups("merge", name) == by_day(OLD)
 
 
+@windows_lacks("fork")
 def test_a_child_that_is_forked_during_a_write_does_not_keep_the_lock(gumbel, data):
     gumbel.ok("count", "old.csv", *COUNT, "--into", "t/")
     with subprocess.Popen([COMMAND[0], "-c", _FORKING], **_PIPES) as parent:
@@ -168,27 +171,29 @@ def test_a_writer_that_waits_for_the_lock_says_so(gumbel, data):
         assert (writer.wait(), gumbel.groups("merge", "t")) == (0, by_day(OLD + NEW))
 
 
+@windows_lacks("SIGSTOP")
 def test_a_writer_clears_a_dead_writers_file_and_spares_a_live_ones(gumbel, data):
-    paused = stopped(0, SIGSTOP, "count", "old.csv", *COUNT, "--save", "live")
+    paused = stopped(0, signal.SIGSTOP, "count", "old.csv", *COUNT, "--save", "live")
     try:
         os.waitpid(paused.pid, os.WUNTRACED)
         [live] = hidden(".")
-        assert stopped(0, SIGKILL, "count", "old.csv", *COUNT, "--save", "dead").wait() == -SIGKILL
+        assert stopped(0, SIGKILL, "count", "old.csv", *COUNT, "--save", "dead").wait() == KILLED
         assert len(hidden(".")) == 2
         gumbel.ok("count", "new.csv", *COUNT, "--into", "other")
         assert hidden(".") == [live]
     finally:
-        paused.send_signal(SIGCONT)
+        paused.send_signal(signal.SIGCONT)
     assert (paused.wait(), gumbel.groups("merge", "live")) == (0, by_day(OLD))
 
 
 @pytest.mark.parametrize("words", [[*REPLACE, "t/"], ["drop", "t", "--where", "country=PL"]])
+@limits_file_size
 def test_a_full_disk_loses_nothing(gumbel, data, tmp_path, words):
     gumbel.ok("count", "old.csv", *COUNT, "--into", "t/")
     before = files_of(tmp_path / "t")
     done = subprocess.run(
         [*COMMAND, *words],
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500)),
+        preexec_fn=file_size_limit(500),
         capture_output=True,
         text=True,
     )

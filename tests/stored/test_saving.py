@@ -2,20 +2,26 @@
 
 import os
 import random
-import signal
 import subprocess
 import threading
 
 import pyarrow.parquet as pq
 import pytest
 from support import COMMAND
+from systems import IS_WINDOWS, STOP, STOPPED
 
 from gumbel_sketch import Counts, Sketch, SketchWarning, count_files, workers
 from gumbel_sketch.stored import file, parquet, streaming
 from gumbel_sketch.table import groups
 
 BROKEN = "day,user\n1,a\n2,b,c\n"
-as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as another user")
+as_root = pytest.mark.skipif(
+    IS_WINDOWS or os.geteuid() != 0, reason="only a Unix's root can act as another user"
+)
+_STOPPED_IN_A_WRITE = (
+    "import os, signal, gumbel_sketch.cli as cli;"
+    f"os.fsync = lambda file: signal.raise_signal({int(STOP)}); cli.run()"
+)
 
 
 @as_root
@@ -62,10 +68,8 @@ def test_what_cannot_be_saved_is_refused_before_any_data_is_read(gumbel):
 
 
 def test_sigterm_leaves_no_temporary_file(gumbel):
-    script = "import os, gumbel_sketch.cli as cli;"
-    script += "os.fsync = lambda file: os.kill(os.getpid(), 15); cli.run()"
     words = ["count", gumbel.write("a.txt", "a\n"), "--save", "s.gsk"]
-    assert subprocess.call([COMMAND[0], "-c", script, *words]) == -signal.SIGTERM
+    assert subprocess.call([COMMAND[0], "-c", _STOPPED_IN_A_WRITE, *words]) == STOPPED
     assert os.listdir() == ["a.txt"]
 
 
@@ -74,10 +78,8 @@ def test_sigterm_while_drop_writes_leaves_the_table_and_no_temporary_file(gumbel
     data = gumbel.write("a.csv", "t,k,u\n2024-03-01,a,1\n2024-03-01,b,2\n")
     gumbel.ok("count", data, "-c", "u", "--by", "t:day", "--by", "k", "--save", table)
     before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
-    script = "import os, gumbel_sketch.cli as cli;"
-    script += "os.fsync = lambda file: os.kill(os.getpid(), 15); cli.run()"
     words = ["drop", table, "--where", "k=a"]
-    assert subprocess.call([COMMAND[0], "-c", script, *words]) == -signal.SIGTERM
+    assert subprocess.call([COMMAND[0], "-c", _STOPPED_IN_A_WRITE, *words]) == STOPPED
     left = [path for path in tmp_path.rglob("*") if path.is_file() and path.suffix != ".old"]
     assert {path: path.read_bytes() for path in left} == before
 

@@ -12,6 +12,16 @@ from gumbel_sketch.table.base import Table
 
 # After Ctrl-C, how long the lines that have already arrived get to be counted.
 _GRACE_SECONDS = 0.3
+# On Windows, Ctrl-C is noticed only between waits.
+_LONGEST_WAIT = 0.1
+
+
+def _wait_until(event: threading.Event, due: float) -> bool:
+    """Wait for the event, at most until a time, and tell whether it has come."""
+    while (left := due - time.monotonic()) > 0:
+        if event.wait(min(left, _LONGEST_WAIT)):
+            break
+    return event.is_set()
 
 
 def follow(run: Run, seconds: float, show: Callable[[Table], None]) -> None:
@@ -29,7 +39,7 @@ def follow(run: Run, seconds: float, show: Callable[[Table], None]) -> None:
     table, batches, kinds = None, 0, set()
     due = time.monotonic() + seconds
     try:
-        while not has_ended.wait(due - time.monotonic()):
+        while not _wait_until(has_ended, due):
             if table is None or batches != run.scan.batches:
                 batches = run.scan.batches
                 table = run.save(run.scan.so_far())

@@ -152,6 +152,10 @@ def run() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # This is a setting of the whole process, so the library leaves it alone.
     _kernel.keep_freed_memory()
+    if sys.platform == "win32":
+        from gumbel_sketch.cli import streams
+
+        streams.set_up()
     # Python would print an interrupt that comes while it cleans up after an import.
     sys.unraisablehook = lambda found: None if _stops else sys.__unraisablehook__(found)
     try:
@@ -159,6 +163,9 @@ def run() -> NoReturn:
             signal.signal(signal.SIGINT, _stop)
         if _WRITING & {word.partition("=")[0] for word in sys.argv}:
             signal.signal(signal.SIGTERM, _stop)
+            if sys.platform == "win32":
+                # Ctrl-Break is the only request to stop that one program can send another there.
+                signal.signal(signal.SIGBREAK, _stop)
         status = main()
         with contextlib.suppress(OSError):
             sys.stdout.flush()

@@ -4,12 +4,12 @@ No value is hashed differently for that. A warning names the --derive or --null 
 """
 
 import re
-import shlex
 from collections.abc import Iterator
 
 from gumbel_sketch import _kernel, names
 from gumbel_sketch._kernel import Column
 from gumbel_sketch.derived.expression import spelled
+from gumbel_sketch.notes import shell_word
 from gumbel_sketch.readers.base import Reader
 from gumbel_sketch.readers.text.header import NULL_MARKERS
 from gumbel_sketch.values.columns import describe_as_text
@@ -59,7 +59,7 @@ def _faults(name: str, shapes: set[str]) -> Iterator[tuple[str, str, str]]:
     """Give each shape that is a fault in this column, with its cause and what to do."""
 
     def mended_by(function: str) -> str:
-        return f"give --derive {shlex.quote(f'{name}={function}({spelled(name)})')}"
+        return f"give --derive {shell_word(f'{name}={function}({spelled(name)})')}"
 
     is_id = re.search(_ID_NAME, names.folded(name)) is not None
     may_be_id = is_id or not re.search(_MEASURE_NAME, names.folded(name))
@@ -109,5 +109,5 @@ def _faults(name: str, shapes: set[str]) -> Iterator[tuple[str, str, str]]:
     has_ids = is_id or shapes & {"long whole", "uuid", "code", *_ADDRESSES}
     for text in (text for text in _PLACEHOLDERS if text in shapes):
         if may_be_id and (has_ids or text in ("undefined", "null")):
-            advice = f"if it means missing, give {shlex.quote(f'--null={text}')}"
+            advice = f"if it means missing, give {shell_word(f'--null={text}')}"
             yield text, "has {value}, which is counted as one value", advice

@@ -46,7 +46,7 @@ class PartitionPruner:
         """Tell whether a tested key gives way to a file's own column, or to an inner folder."""
         if not self.where or not (keys := paths.partitions(name)):
             return False
-        given = [names.folded(step.partition("=")[0]) for step in name.split("/") if "=" in step]
+        given = [names.folded(step.partition("=")[0]) for step in paths.steps(name) if "=" in step]
         return any(
             (column not in constants and _value(keys, column) is not None)
             or given.count(names.folded(column)) > 1

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import itertools
+import os
+import sys
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -41,11 +44,9 @@ class Summary:
             return
         place = Place.of(query.summary)
         is_read = place.is_file() and place.identity() in (each.identity() for each in sources)
-        table = target.place.absolute().rstrip("/") if target else None
-        if is_read or table in (
-            place.absolute(),
-            next(place.folders_above())[0].absolute().rstrip("/"),
-        ):
+        above, _ = next(place.folders_above())
+        is_saved = target and _spelling(target.place) in (_spelling(place), _spelling(above))
+        if is_read or is_saved:
             self.is_safe = False
             raise UsageError(
                 f"{place.name} is read or saved by this run; give --summary another name"
@@ -128,6 +129,11 @@ def write_refusal(words: Sequence[str], error: BaseException) -> None:
             _write(place, Summary(Notes()).as_dict(described(error, words)))
 
 
+def _spelling(place: Place) -> str:
+    """Give one spelling for the paths of a place that may not exist yet. Windows ignores case."""
+    return os.path.normcase(place.absolute().rstrip("/"))
+
+
 def _write(place: Place, fields: dict[str, Any]) -> None:
     import json
 
@@ -141,7 +147,10 @@ def described(error: BaseException, words: Sequence[str]) -> str:
     if isinstance(error, MemoryError):
         text = "out of memory; with --by, use fewer --buckets or coarser keys"
     elif isinstance(error, OSError) and error.strerror:
-        text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+        # Windows has several wordings for a missing file, and they depend on the call that failed.
+        is_missing = sys.platform == "win32" and error.errno == errno.ENOENT
+        cause = os.strerror(errno.ENOENT) if is_missing else error.strerror
+        text = f"{error.filename}: {cause}" if error.filename else cause
     if any("://" in word for word in words):
         from gumbel_sketch.places.urls import hiding_secrets
 

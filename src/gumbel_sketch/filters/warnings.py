@@ -1,11 +1,11 @@
 """What a test has met, for the notes that say why it kept less than the user may expect."""
 
 import re
-import shlex
 
 from gumbel_sketch import _kernel
 from gumbel_sketch._kernel import Column
 from gumbel_sketch.filters.syntax import ParsedTest, respelled
+from gumbel_sketch.notes import shell_word
 from gumbel_sketch.values.columns import describe_as_text, describe_value
 
 # The bits are those of NumberForm in kernel/columns/filters.hpp.
@@ -86,7 +86,7 @@ class FilterWarnings:
             cause = f"{flag} compares text, as the value is in quotes"
             notes.append(f"{cause}; leave them out to compare times")
         meant = "" if self.has_matched else respelled(test)
-        advice = f"; if you meant more, write {shlex.quote(meant)}" if meant else ""
+        advice = f"; if you meant more, write {shell_word(meant)}" if meant else ""
         if self.seen and not self.has_passed:
             values = f"; the values seen include {', '.join(list(self.seen)[:_MOST_SHOWN])}"
             tests = f"{flag} and the tests after it" if later_skipped else flag

@@ -6,6 +6,7 @@ import datetime
 import errno
 import json
 import os
+import sys
 import threading
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
@@ -107,7 +108,10 @@ class GoogleLogin:
 
 def _kind_of_google_file() -> object:
     """Give the type of the file of default credentials. obstore tells of one that is damaged."""
-    folder = os.getenv("CLOUDSDK_CONFIG") or os.path.expanduser("~/.config/gcloud")
+    settings = (
+        os.getenv("APPDATA", "") if sys.platform == "win32" else os.path.expanduser("~/.config")
+    )
+    folder = os.getenv("CLOUDSDK_CONFIG") or os.path.join(settings, "gcloud")
     usual = os.path.join(folder, "application_default_credentials.json")
     try:
         with open(os.getenv("GOOGLE_APPLICATION_CREDENTIALS") or usual, "rb") as file:

@@ -7,13 +7,11 @@ import re
 import stat
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
 from gumbel_sketch import notes
-
-if sys.platform != "win32":
-    import fcntl
+from gumbel_sketch.places.system import system
 
 _ACCESS_LIST = "system.posix_acl_access"
 # Hidden, so that a reader of the folder passes over them. Version 1.0 wrote 16 digits, and took
@@ -25,15 +23,19 @@ _DAY = 86_400
 _SECONDS_BETWEEN_CLEARS = 60
 _last_cleared: dict[str, float] = {}
 _SILENT_SECONDS = 1
-# The descriptors of the folders that this process has locked, or is about to.
-_locks: set[int] = set()
+_SEPARATORS = (os.sep, "/")
+
+
+def ends_in_separator(path: str) -> bool:
+    return path.endswith(_SEPARATORS)
 
 
 @contextlib.contextmanager
 def replacing(path: str) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` once it is written in full and on disk."""
     try:
-        if path.endswith(os.sep):
+        system.expect_valid_name(path)
+        if ends_in_separator(path):
             raise OSError(errno.EISDIR, "this names a folder, and a file is needed")
         _expect_unprotected(path)
         if os.path.exists(path) and not os.path.isfile(path):
@@ -59,39 +61,35 @@ def _replacing_file(path: str) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-            # It stays open, and so locked, until it has its name. Windows allows neither.
-            if sys.platform == "win32":
-                file.close()
-            os.replace(file.name, target)
+            # It stays open, and so held, until it has its name.
+            system.replace(file.name, target)
         except BaseException:
             with contextlib.suppress(OSError):
                 os.unlink(file.name)
             raise
-    _sync_folder(folder)
+    system.sync_folder(folder)
 
 
 def remove(path: str) -> None:
     _expect_unprotected(path)
     with contextlib.suppress(FileNotFoundError):
-        os.unlink(path)
-    _sync_folder(os.path.dirname(os.path.abspath(path)))
-
-
-def _sync_folder(folder: str) -> None:
-    """Make a change of names survive a power cut, on the systems that allow it."""
-    with contextlib.suppress(OSError), _opened_folder(folder) as descriptor:
-        os.fsync(descriptor)
+        system.unlink(path)
+    system.sync_folder(os.path.dirname(os.path.abspath(path)))
 
 
 def copy_permissions(path: str, temporary: str) -> None:
     """Give the new file the old one's owner, group and permissions, as far as that is allowed."""
+    if sys.platform == "win32":
+        # There a new file or folder takes the permissions of the folder that it is in.
+        return
     old = os.stat(path)
-    # One at a time, as only root may change the owner. Not every system has these calls.
+    # One at a time, as only root may change the owner.
     for owner, group in [(-1, old.st_gid), (old.st_uid, -1)]:
-        with contextlib.suppress(OSError, AttributeError):
+        with contextlib.suppress(OSError):
             os.chown(temporary, owner, group)
-    with contextlib.suppress(OSError, AttributeError):
-        os.setxattr(temporary, _ACCESS_LIST, os.getxattr(path, _ACCESS_LIST))
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.setxattr(temporary, _ACCESS_LIST, os.getxattr(path, _ACCESS_LIST))
     os.chmod(temporary, stat.S_IMODE(old.st_mode))
     new = os.stat(temporary)
     _warn_of_lost_owners(path, new.st_uid == old.st_uid, new.st_gid == old.st_gid)
@@ -110,18 +108,10 @@ def _expect_unprotected(path: str) -> None:
         raise PermissionError(errno.EACCES, "the file is write-protected", path)
 
 
-@contextlib.contextmanager
-def _opened_folder(folder: str) -> Iterator[int]:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        yield descriptor
-    finally:
-        os.close(descriptor)
-
-
 def expect_writable(path: str) -> None:
+    system.expect_valid_name(path)
     folder = os.path.dirname(os.path.realpath(path))
-    if os.path.isdir(path) or path.endswith(os.sep):
+    if os.path.isdir(path) or ends_in_separator(path):
         code = errno.EISDIR
     elif not os.path.isdir(folder):
         code = errno.ENOENT
@@ -129,7 +119,7 @@ def expect_writable(path: str) -> None:
         code = errno.EACCES
     else:
         _expect_unprotected(path)
-        if os.path.isfile(path) and hasattr(os, "geteuid") and os.geteuid() != 0:
+        if sys.platform != "win32" and os.path.isfile(path) and os.geteuid() != 0:
             old, around = os.stat(path), os.stat(folder)
             groups = {os.getegid(), *os.getgroups()}
             if around.st_mode & stat.S_ISGID:
@@ -141,6 +131,7 @@ def expect_writable(path: str) -> None:
 
 def expect_writable_folder(path: str) -> None:
     """Fail unless the folder is writable, or can be made in a folder that exists."""
+    system.expect_valid_name(path)
     real = os.path.realpath(path)
     nearest = real if os.path.exists(real) else os.path.dirname(real)
     if not os.path.isdir(nearest):
@@ -160,40 +151,22 @@ def locked(path: str) -> Iterator[None]:
     """
     real = os.path.realpath(path)
     folder = real if os.path.isdir(real) else os.path.dirname(real)
-    with _opened_folder(folder) as descriptor:
-        _locks.add(descriptor)
-        try:
-            _take_lock(descriptor, path)
-            _clear_temporary_files(folder)
-            yield
-        finally:
-            if descriptor in _locks:
-                _locks.remove(descriptor)
-                fcntl.flock(descriptor, fcntl.LOCK_UN)
+    with system.folder_lock(folder) as take:
+        _take_lock(take, path)
+        _clear_temporary_files(folder)
+        yield
 
 
-def _take_lock(descriptor: int, path: str) -> None:
+def _take_lock(take: Callable[[bool], bool], path: str) -> None:
     """Wait for the lock, and say so unless the wait is as short as writers' turns usually are."""
     due = time.monotonic() + _SILENT_SECONDS
     while time.monotonic() < due:
-        with contextlib.suppress(BlockingIOError):
-            return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if take(False):
+            return
         time.sleep(0.005)
     text = f"waiting for another writer to release the lock on {path}"
     notes.warn([notes.Note(text, text, notes.Level.INFORMATION)])
-    return fcntl.flock(descriptor, fcntl.LOCK_EX)
-
-
-def _forget_locks() -> None:
-    """Let go of a forked child's share in its parent's locks, which would outlive the parent."""
-    while _locks:
-        with open(os.devnull, "rb") as nothing:
-            # The number stays taken, since the child may yet leave the block that closes it.
-            os.dup2(nothing.fileno(), _locks.pop(), inheritable=False)
-
-
-if sys.platform != "win32":
-    os.register_at_fork(after_in_child=_forget_locks)
+    take(True)
 
 
 def link(path: str, target: str) -> None:
@@ -209,24 +182,15 @@ def link(path: str, target: str) -> None:
 
 
 def _create_temporary_file(folder: str) -> BinaryIO:
-    """Create a file that no other writer clears while it is open, and so locked."""
-    if sys.platform == "win32":
-        return _new_file(folder)
+    """Create a file that no other writer clears while it is open."""
     if time.monotonic() > _last_cleared.get(folder, float("-inf")) + _SECONDS_BETWEEN_CLEARS:
         _clear_temporary_files(folder)
     while True:
-        file = _new_file(folder)
-        # Where there are no locks, a writer that clears gets none either, and removes nothing.
-        with contextlib.suppress(OSError):
-            fcntl.flock(file, fcntl.LOCK_EX)
-        # Another writer may have cleared it in the moment before it was locked.
+        file = system.create_held(os.path.join(folder, f".gumbel-{os.urandom(12).hex()}.tmp"))
+        # Another writer may have cleared it in the moment before it was held.
         if os.path.exists(file.name):
             return file
         file.close()
-
-
-def _new_file(folder: str) -> BinaryIO:
-    return open(os.path.join(folder, f".gumbel-{os.urandom(12).hex()}.tmp"), "xb")
 
 
 def _clear_temporary_files(folder: str) -> None:
@@ -240,8 +204,6 @@ def _clear_temporary_files(folder: str) -> None:
 
 def _remove_if_dead(path: str, goes_by_age: bool) -> None:
     """Remove a temporary file that nobody holds. One that cannot be removed does no harm."""
-    flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
-    with contextlib.suppress(OSError), open(os.open(path, flags), "rb", buffering=0) as file:
-        fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    with contextlib.suppress(OSError):
         if not goes_by_age or os.stat(path).st_mtime < time.time() - _DAY:
-            os.unlink(path)
+            system.remove_unless_held(path)

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, BinaryIO, TypeVar
 
 from gumbel_sketch.errors import DataError, FormatError, MergeError
 from gumbel_sketch.places import disk
+from gumbel_sketch.places.system import system
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -36,6 +37,8 @@ class Place:
     is_cheap_to_open = True
     # Whether `locked` keeps other writers out.
     has_locks = True
+    # Whether a writer can replace the file while a reader has it open.
+    may_stay_open = sys.platform != "win32"
 
     def __init__(self, path: str, is_stdin: bool = False, is_locked: bool = False) -> None:
         self.path, self.is_stdin, self._is_locked = path, is_stdin, is_locked
@@ -84,7 +87,7 @@ class Place:
 
     def means_folder(self) -> bool:
         """Tell whether it is a folder, or its name ends in a slash to ask for one."""
-        return self.name.endswith("/") or self.is_folder()
+        return disk.ends_in_separator(self.name) or self.is_folder()
 
     def is_file(self) -> bool:
         """Tell whether it can be read more than once, and in any order."""
@@ -98,6 +101,9 @@ class Place:
     def identity(self) -> object:
         """Give a value that is equal for all names of one file or folder."""
         status = os.stat(self._handle)
+        if not status.st_ino and not self.is_stdin:
+            # Some of Windows's network drives give every file the number 0.
+            return os.path.normcase(os.path.realpath(self.path))
         return status.st_dev, status.st_ino
 
     def names(self) -> list[str]:
@@ -143,11 +149,13 @@ class Place:
 
     def open(self) -> io.RawIOBase:
         """Open an unbuffered stream."""
-        return open(self._handle, "rb", buffering=0, closefd=not self.is_stdin)
+        if self.is_stdin:
+            return io.FileIO(0, closefd=False)
+        return system.opened(self.path, lambda: io.FileIO(self.path))
 
     def range_reader(self, stream: io.RawIOBase) -> Callable[[memoryview, int], int] | None:
         """Give a function with which any thread fills a buffer from an offset of the open file."""
-        if sys.platform == "win32" or not self.is_file():
+        if sys.platform == "win32" or not hasattr(os, "preadv") or not self.is_file():
             return None
         return lambda target, offset: os.preadv(stream.fileno(), [target], offset)
 
@@ -160,7 +168,7 @@ class Place:
         """Open a file whose ranges any thread may read."""
         import pyarrow as pa
 
-        return pa.OSFile(os.fsencode(self.path))
+        return system.opened(self.path, lambda: pa.OSFile(os.fsencode(self.path)))
 
     def arrow_files(
         self, file: pa.NativeFile, jobs: Iterable[Iterable[range]]

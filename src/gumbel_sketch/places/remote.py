@@ -50,6 +50,7 @@ class RemotePlace(Place):
 
     parallel = 16
     is_cheap_to_open = has_locks = False
+    may_stay_open = True
 
     def __init__(self, url: Url, backend: Store) -> None:
         super().__init__(url.with_secrets)

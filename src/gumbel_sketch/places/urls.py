@@ -2,12 +2,12 @@
 
 import os
 import re
-import shlex
 from collections.abc import Iterable
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
 from gumbel_sketch.errors import DataError, UsageError
+from gumbel_sketch.notes import shell_word
 
 WEB = ("http", "https")
 _BUCKETS = ("s3", "gs", "az")
@@ -41,7 +41,7 @@ class Url(NamedTuple):
             fetch = "hdfs dfs -cat" if url.scheme == "hdfs" else "curl -fsSL"
             raise DataError(
                 f"{url.name}: only s3://, gs://, az://, http:// and https:// URLs are read; "
-                f"pipe it in: {fetch} {shlex.quote(url.name)} | gumbel count"
+                f"pipe it in: {fetch} {shell_word(url.name)} | gumbel count"
             )
         if url.scheme in _BUCKETS:
             # Here ? is a wildcard, and # an ordinary character.

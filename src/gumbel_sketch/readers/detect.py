@@ -7,6 +7,7 @@ from importlib import import_module
 
 from gumbel_sketch import _kernel, trace
 from gumbel_sketch.errors import DataError
+from gumbel_sketch.notes import shell_word
 from gumbel_sketch.readers.base import EmptyReader, Reader, Request
 from gumbel_sketch.readers.formats import FORMATS
 from gumbel_sketch.readers.logs import detection
@@ -194,6 +195,5 @@ def _unsupported_format(source: Source, suffix: str) -> str | None:
         )
     if found is None:
         return None
-    import shlex
 
-    return f"{source.name} is {found.format(shlex.quote(source.name) if source.place else 'FILE')}"
+    return f"{source.name} is {found.format(shell_word(source.name) if source.place else 'FILE')}"

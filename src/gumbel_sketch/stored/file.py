@@ -51,7 +51,8 @@ class SavedFile(SavedTable):
             if (magic := file.read(4)) not in (_PARQUET, _kernel.MAGIC):
                 advice = "gumbel count --save makes one"
                 raise FormatError(f"{self.name} is not a saved sketch or table; {advice}")
-            source = place if magic == _PARQUET and place.is_file() else magic + file.read()
+            stays_open = magic == _PARQUET and place.is_file() and place.may_stay_open
+            source = place if stays_open else magic + file.read()
         with blaming_file(self.name):
             return _opened(source, self.max_groups, self.name)
 

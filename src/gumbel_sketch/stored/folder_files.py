@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
@@ -17,6 +16,7 @@ from gumbel_sketch.errors import (
     UsageError,
     blaming_file,
 )
+from gumbel_sketch.notes import shell_word
 from gumbel_sketch.places.place import Place
 from gumbel_sketch.stored import periods
 from gumbel_sketch.table.groups import GroupTable
@@ -128,7 +128,7 @@ class FolderFiles:
                     bounds = periods.bounds_of(name, outline.keys[outline.schema.time_field])
                     advice = (
                         f"count that period again with --replace {bounds}, or take it out with "
-                        f"gumbel drop {shlex.quote(self.name)} {bounds}"
+                        f"gumbel drop {shell_word(self.name)} {bounds}"
                     )
                 raise DamagedPeriod(f"{file}: {error}; {advice}") from None
 

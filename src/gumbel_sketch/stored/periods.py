@@ -3,14 +3,13 @@
 import collections
 import itertools
 import re
-import shlex
 from collections.abc import Sequence
 from datetime import date
 
 from gumbel_sketch import _kernel
 from gumbel_sketch.filters.filter import Filter
 from gumbel_sketch.filters.pruning import Share
-from gumbel_sketch.notes import Notes
+from gumbel_sketch.notes import Notes, shell_word
 from gumbel_sketch.settings import NO_GROUP_LIMIT, SECONDS_IN, Period
 from gumbel_sketch.table.base import Table
 from gumbel_sketch.table.groups import GroupTable
@@ -116,8 +115,8 @@ def bounds_of(name: str, key: Key) -> str:
     """Spell the flags that choose the periods of one dated file."""
     day = _day(name)
     if (after := key.next_start(day)).toordinal() == day.toordinal() + 1:
-        return f"--where {shlex.quote(f'{key.name}={day}')}"
-    return " ".join(f"--where {shlex.quote(key.name + test)}" for test in (f">={day}", f"<{after}"))
+        return f"--where {shell_word(f'{key.name}={day}')}"
+    return " ".join(f"--where {shell_word(key.name + test)}" for test in (f">={day}", f"<{after}"))
 
 
 def times_of(table: GroupTable, field: int) -> set[int]:

@@ -3,7 +3,6 @@
 import abc
 import contextlib
 import itertools
-import shlex
 import sys
 from collections.abc import Callable, Collection, Iterator, Sequence
 
@@ -11,7 +10,7 @@ from gumbel_sketch import names
 from gumbel_sketch.derived.derivation import NOTHING, Derivation
 from gumbel_sketch.errors import DataError, MergeError, UsageError
 from gumbel_sketch.filters.filter import EVERYTHING, Filter
-from gumbel_sketch.notes import Notes
+from gumbel_sketch.notes import Notes, shell_line
 from gumbel_sketch.places.place import Place
 from gumbel_sketch.stored.changes import Change
 from gumbel_sketch.stored.update import Update, WriteOptions, expect_settings
@@ -166,7 +165,7 @@ class SavedTable(abc.ABC):
         words += ["--save", "new/" if self.place.means_folder() else "new.parquet"]
         raise MergeError(
             f"{self.name} is grouped by {', '.join(known)}, and not by {', '.join(new)}. To give "
-            f"its history a missing value there, run {shlex.join(words)} and add to that"
+            f"its history a missing value there, run {shell_line(words)} and add to that"
         )
 
     # Changing

@@ -2,12 +2,11 @@
 
 import collections
 import functools
-import shlex
 from collections.abc import Callable, Collection, Mapping
 
 from gumbel_sketch import workers
 from gumbel_sketch.errors import DataError, SketchError
-from gumbel_sketch.notes import Level
+from gumbel_sketch.notes import Level, shell_line
 from gumbel_sketch.places.place import Place
 from gumbel_sketch.settings import NO_GROUP_LIMIT
 from gumbel_sketch.stored import changes, periods
@@ -55,7 +54,7 @@ def undo(table: SavedTable) -> Change:
         text = f"{which} had been written again since the change, and {holds} the union of both"
         notes.note(table.name, text)
     for pattern in undone:
-        command = shlex.join(["gumbel", "merge", pattern, "--into", table.name])
+        command = shell_line(["gumbel", "merge", pattern, "--into", table.name])
         text = f"what the change had added is kept for {KEPT_DAYS} days; {command} adds it again"
         notes.note(table.name, text, level=Level.INFORMATION)
     return result

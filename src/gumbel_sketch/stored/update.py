@@ -2,14 +2,13 @@
 
 import contextlib
 import functools
-import shlex
 import threading
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from gumbel_sketch.errors import MergeError, SketchError
 from gumbel_sketch.filters.filter import Filter
-from gumbel_sketch.notes import Level, Notes, counted
+from gumbel_sketch.notes import Level, Notes, counted, shell_word
 from gumbel_sketch.places.place import Place
 from gumbel_sketch.settings import NO_GROUP_LIMIT
 from gumbel_sketch.stored import changes, periods
@@ -219,7 +218,7 @@ class Update:
         losses += [f"{took} out the damaged {name} unread" for name in change.damaged[:_MOST_FALLS]]
         losses = losses or [f"{took} out {counted(change.groups_removed, 'group')}"]
         if self.journal.has_kept:
-            command = f"gumbel undo {shlex.quote(self._name)}"
+            command = f"gumbel undo {shell_word(self._name)}"
             losses.append(f"for {KEPT_DAYS} days, {command} takes this back")
         elif not self.dry_run:
             losses.append("no copy was kept for gumbel undo")

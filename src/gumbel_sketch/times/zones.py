@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import re
+import sys
 from typing import TYPE_CHECKING
 
 from gumbel_sketch import _kernel
@@ -48,11 +50,13 @@ def by_name(name: str) -> datetime.tzinfo:
         return datetime.UTC
     if re.fullmatch(r"[+-]([01]\d|2[0-3]):[0-5]\d", name):
         return datetime.datetime.strptime(name, "%z").tzinfo or datetime.UTC
-    try:
-        return zoneinfo.ZoneInfo(name)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        hint = f"did you mean {close}?" if (close := _suggestion(name)) else _ADVICE
-        raise UsageError(f"--tz: {name!r} is not a known time zone; {hint}") from None
+    # Where file names ignore case, europe/berlin would be found, and saved in a table that Linux
+    # could not use.
+    if sys.platform == "linux" or name in zoneinfo.available_timezones():
+        with contextlib.suppress(zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+            return zoneinfo.ZoneInfo(name)
+    hint = f"did you mean {close}?" if (close := _suggestion(name)) else _ADVICE
+    raise UsageError(f"--tz: {name!r} is not a known time zone; {hint}")
 
 
 def _suggestion(name: str) -> str | None:
@@ -75,12 +79,13 @@ def offsets(name: str | None) -> _kernel.Zone | None:
     if name in (None, UTC):
         return None
     import bisect
-    from datetime import datetime
+    from datetime import datetime, timedelta
 
-    zone = by_name(name)
+    zone, epoch = by_name(name), datetime(1970, 1, 1, tzinfo=by_name(UTC))
 
     def offset_at(instant: int) -> int:
-        offset = datetime.fromtimestamp(_clamped(instant), zone).utcoffset()
+        # On Windows, fromtimestamp refuses times before 1970 and after 3000.
+        offset = (epoch + timedelta(seconds=_clamped(instant))).astimezone(zone).utcoffset()
         return int(offset.total_seconds()) if offset else 0
 
     def look_up(days: int) -> tuple[int, int, int]:

@@ -11,6 +11,8 @@ from gumbel_sketch.places.place import Place
 
 # The spellings that Hadoop writes into a table's metadata.
 _SPELLINGS = {r"^s3[an]://": "s3://", r"^(?:abfs|wasb)s?://([^@/]+)@[^/]+": r"az://\1"}
+# pyiceberg cannot open file:///C:/data, and its older releases take C: for a scheme.
+_ON_A_DRIVE = r"(?:file:/*)?([A-Za-z]:[/\\].*)"
 
 
 def table_at(place: Place) -> StaticTable:
@@ -23,6 +25,8 @@ def table_at(place: Place) -> StaticTable:
 
 class PlaceIO(PyArrowFileIO):
     def new_input(self, location: str) -> InputFile:  # type: ignore[override]
+        if on_drive := re.fullmatch(_ON_A_DRIVE, location):
+            return _PlaceFile(Place(on_drive[1]))
         if "://" not in location or location.startswith("file:"):
             return super().new_input(location)
         for spelling, ours in _SPELLINGS.items():

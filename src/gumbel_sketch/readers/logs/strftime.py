@@ -4,7 +4,6 @@ The patterns are strftime's, with %3 and %6 added for the milliseconds and the m
 """
 
 import re
-import time
 from collections.abc import Sequence
 
 _NAMED = {"sec": "%s", "msec": "%s%3", "usec": "%s%6", "msec_frac": "%3", "usec_frac": "%6"}
@@ -37,6 +36,10 @@ _UNITS = {
     "offset": "zs",
 }
 _EPOCHS = {"%s": "s", "%s.%3": "s", "%s.%6": "s", "%s%3": "ms", "%s%6": "us"}
+# The fewest characters that each directive gives. No month or day is shorter than May and Monday.
+_LENGTHS = {"36ntuw%": 1, "CdegHIklmMpPSUVWyZ": 2, "abBj": 3, "GY": 4, "z": 5, "A": 6, "s": 9}
+# The numbers from which the flag - takes the padding.
+_PADDED = "degHIjklmMSUVWy"
 _DIRECTIVE = r"%([-_0^#EO]*)(.)"
 
 
@@ -47,10 +50,15 @@ def pattern_of(argument: str) -> str:
 
 
 def shortest_length(pattern: str) -> int:
-    stand_ins = {"s": "0" * 9, "z": "+0000", "Z": "UT", "3": "0", "6": "0"}
-    pattern = re.sub(_DIRECTIVE, lambda found: stand_ins.get(found[2], found[0]), pattern)
-    # No month or day has a shorter name than May and Monday.
-    return len(time.strftime(pattern, (2000, 5, 1, 1, 1, 1, 0, 122, 0)))
+    """Count the fewest characters of a time. The strftime of Windows lacks many directives."""
+
+    def shortest(found: re.Match[str]) -> str:
+        flags, letter = found.groups()
+        if "-" in flags and letter in _PADDED:
+            return "0"
+        return next(("0" * n for letters, n in _LENGTHS.items() if letter in letters), found[0])
+
+    return len(re.sub(_DIRECTIVE, shortest, pattern))
 
 
 def continues(first: str, between: str, second: str) -> bool:

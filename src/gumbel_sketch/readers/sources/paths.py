@@ -96,10 +96,15 @@ def is_ignored_name(name: str) -> bool:
     return is_hidden or (name.startswith("_") and "=" not in name)
 
 
+def steps(path: str) -> list[str]:
+    """Split a path or URL into its names. On Windows, either kind of slash divides them."""
+    return path.replace(os.sep, "/").split("/")
+
+
 def partitions(path: str) -> dict[str, str | None]:
     """Return the columns that Hive-style folders such as day=2024-03-01 give to a file."""
     found: dict[str, str | None] = {}
-    for folder in path.replace(os.sep, "/").split("/")[:-1]:
+    for folder in steps(path)[:-1]:
         name, equals, value = folder.partition("=")
         if name and equals:
             is_missing = value == "__HIVE_DEFAULT_PARTITION__"
@@ -126,7 +131,7 @@ def _matches(pattern: Place) -> list[Place]:
 
 
 def _components(place: Place) -> set[str]:
-    return set(place.name.replace(os.sep, "/").split("/"))
+    return set(steps(place.name))
 
 
 def _walk(folder: Place, ancestors: set[object], skips: Callable[[Input], bool]) -> Iterator[Input]:

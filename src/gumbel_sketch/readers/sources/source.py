@@ -4,12 +4,14 @@ import contextlib
 import functools
 import io
 import itertools
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import IO, TYPE_CHECKING, NamedTuple
 
 from gumbel_sketch import _kernel
 from gumbel_sketch.errors import DataError
 from gumbel_sketch.places.place import Place
+from gumbel_sketch.places.system import system
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -49,19 +51,24 @@ class Source(io.RawIOBase):
     ) -> Iterator["Source"]:
         """Open a place as a source, and call `advance` with the size of each read."""
         with (place := place.pin_version()).open() as stream:
+            is_file = place.is_file()
+            is_live = is_live and not is_file
 
             def read_into(target: memoryview) -> int | None:
                 try:
+                    if is_live and sys.platform == "win32":
+                        # While a read waits there, so does any thread that asks about the pipe,
+                        # as some libraries do when they are loaded.
+                        system.await_input(stream)
                     size = stream.readinto(target)
                 except OSError as error:
                     raise DataError(f"{place.name}: {error.strerror}") from None
                 advance(size or 0)
                 return size
 
-            is_file = place.is_file()
-            if is_live and not is_file:
+            if is_live:
                 _await_first_lines(stream)
-            source = cls(place.name, read_into, place if is_file else None, is_live and not is_file)
+            source = cls(place.name, read_into, place if is_file else None, is_live)
             if read_at := place.range_reader(stream):
                 source._file = LocalFile(stream, source.file_size, read_at, advance)
             yield source
@@ -166,8 +173,7 @@ class Source(io.RawIOBase):
 
 def _await_first_lines(stream: io.RawIOBase) -> None:
     """Give a pipe's first few lines time to arrive, since the format is judged from them."""
-    import select
     import time
 
-    select.select([stream], [], [])
+    system.await_input(stream)
     time.sleep(0.2)

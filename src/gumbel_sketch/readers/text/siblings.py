@@ -23,7 +23,7 @@ def small_sibling_contents(place: Place, first_name: str) -> bytes | None:
 
 
 def _folder_and_suffix(path: str) -> tuple[str, str]:
-    folder, _, name = path.rpartition(os.sep)
+    folder, name = os.path.split(path)
     # Of a.csv.gz, both endings count.
     inner, _, suffix = name.rpartition(".")
     is_packed = suffix.lower() in ("gz", "gzip", "zst", "zstd", "bz2", "xz")
