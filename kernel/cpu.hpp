@@ -13,6 +13,11 @@
 #define GUMBEL_AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
 #define GUMBEL_AVX512 __attribute__((target("avx2,bmi,bmi2,avx512f,avx512dq")))
 #define GUMBEL_SIMD GUMBEL_AVX2
+#ifdef _WIN32
+#include <cpuid.h>
+// Windows's own headers declare a function of this name.
+#undef __cpuid
+#endif
 #elif defined(__aarch64__) && defined(__GNUC__)
 #define GUMBEL_NEON
 #define GUMBEL_SIMD
@@ -36,14 +41,32 @@ using Simd = std::true_type;
 inline bool wants_simd() { return !is_plain && !is_set("GUMBEL_PORTABLE"); }
 
 #if defined(GUMBEL_AVX2)
-constexpr const char* simd_name = "AVX2";
-inline const bool use_simd = [] {
+#ifdef _WIN32
+// With zig, __builtin_cpu_supports is always false. `features` are bits of EBX in CPUID's leaf 7,
+// and `registers` those of XCR0, which says what the system saves for each thread.
+inline bool has_features(unsigned features, unsigned registers) {
+    unsigned a, b, c, d;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || !(c & bit_OSXSAVE)) return false;
+    __asm__ volatile("xgetbv" : "=a"(a), "=d"(d) : "c"(0));
+    return (a & registers) == registers && __get_cpuid_count(7, 0, &a, &b, &c, &d) &&
+           (b & features) == features;
+}
+inline bool has_avx2() { return has_features(bit_AVX2 | bit_BMI2, 0x06); }
+inline bool has_avx512() { return has_features(bit_AVX512F | bit_AVX512DQ, 0xe6); }
+#else
+inline bool has_avx2() {
     __builtin_cpu_init();
-    return wants_simd() && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
-}();
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
+}
+inline bool has_avx512() {
+    return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+}
+#endif
+
+constexpr const char* simd_name = "AVX2";
+inline const bool use_simd = wants_simd() && has_avx2();
 // Only integers are hashed with it.
-inline const bool use_avx512 =
-    use_simd && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+inline const bool use_avx512 = use_simd && has_avx512();
 #elif defined(GUMBEL_NEON)
 constexpr const char* simd_name = "NEON";
 // Every 64-bit ARM processor has it.
