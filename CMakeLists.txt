@@ -20,7 +20,8 @@ execute_process(
   OUTPUT_VARIABLE ARROW_INCLUDE OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 
 if(NOT MSVC)
-  set(OWN_OPTIONS -Wall -Wextra)
+  # A saved table holds its estimates, whose last bits a fused multiply-add would change on ARM.
+  set(OWN_OPTIONS -Wall -Wextra -ffp-contract=off)
 endif()
 # Skylake processors run a loop from a slower cache if one of its jumps crosses 32 bytes.
 include(CheckCXXCompilerFlag)
@@ -50,12 +51,12 @@ if(MINGW)
 endif()
 install(TARGETS _kernel LIBRARY DESTINATION gumbel_sketch)
 
-# The DuckDB extension finds DuckDB's functions with dlsym, which Windows lacks.
+# The DuckDB extension's entry point and footer have no form for Windows.
 if(UNIX)
   file(GLOB EXTENSION CONFIGURE_DEPENDS kernel/duckdb/*.cpp)
   add_library(gumbel MODULE ${EXTENSION})
   set_target_properties(gumbel PROPERTIES PREFIX "" SUFFIX .duckdb_extension CXX_VISIBILITY_PRESET hidden)
-  target_link_libraries(gumbel PRIVATE core ${CMAKE_DL_LIBS})
+  target_link_libraries(gumbel PRIVATE core)
   add_custom_command(TARGET gumbel POST_BUILD
     COMMAND "${Python_EXECUTABLE}" "${CMAKE_SOURCE_DIR}/kernel/duckdb/footer.py" $<TARGET_FILE:gumbel>)
   # As a plain file, since stripping would drop the footer.

@@ -185,7 +185,7 @@ def test_wide_intervals_name_the_buckets_and_the_period_that_serve():
     users = rng.integers(0, 60_000, 150_000)
     days = users * 28 // 60_000 + rng.geometric(0.04, len(users))
     users, days = np.append(users, range(60_000)), np.append(days, np.arange(60_000) * 28 // 60_000)
-    keys = {"day": np.datetime64(START) + days[days < 28]}
+    keys = {"day": np.datetime64(START) + days[days < 28].astype("m8[D]")}
 
     def counted(buckets):
         groups = GroupedSketch(buckets)

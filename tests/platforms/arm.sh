@@ -36,9 +36,8 @@ install_python() {
 # build_package MACHINE PYTHON leaves the package in $build/MACHINE/site.
 build_package() {
     local folder=$build/$1
-    # A saved table holds its estimates, whose last bits a fused multiply-add would change.
     [[ -f $folder/build.ninja ]] || cmake -S . -B "$folder" -G Ninja --log-level=WARNING \
-        -DCMAKE_BUILD_TYPE=Release -DCMAKE_UNITY_BUILD=ON -DCMAKE_CXX_FLAGS=-ffp-contract=off \
+        -DCMAKE_BUILD_TYPE=Release -DCMAKE_UNITY_BUILD=ON \
         -DCMAKE_CXX_COMPILER="$1-linux-gnu-g++" -DPython_EXECUTABLE="$2" \
         -Dnanobind_DIR="$(python -m nanobind --cmake_dir)"
     cmake --build "$folder" --target _kernel -j "$(nproc)"

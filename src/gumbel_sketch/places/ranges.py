@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from gumbel_sketch.errors import DataError
 from gumbel_sketch.places import store
 from gumbel_sketch.places.place import ChangedError
+from gumbel_sketch.places.raw_stream import RawStream
 from gumbel_sketch.places.store import Status, Store
 
 if TYPE_CHECKING:
@@ -135,7 +136,7 @@ def spool(chunks: Iterator[bytes]) -> Buffer:
         return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
 
-class RangedFile(io.RawIOBase):
+class RangedFile(RawStream):
     """Reads an object on one thread, fetching `parts` ahead and other bytes on demand."""
 
     def __init__(
@@ -146,9 +147,6 @@ class RangedFile(io.RawIOBase):
         wanted = [part for part in _joined(parts, version.size) if not self._is_kept(part)]
         self._read_aheads = [ReadAhead(version, part, AHEAD // len(wanted)) for part in wanted]
         self._latest: ReadAhead | None = None
-
-    def readable(self) -> bool:
-        return True
 
     def seekable(self) -> bool:
         return True
@@ -197,7 +195,7 @@ def _joined(parts: Iterable[range], size: int) -> list[range]:
     return joined
 
 
-class WholeStream(io.RawIOBase):
+class WholeStream(RawStream):
     """Reads from a server without ranges. After a break it starts over and skips what it had."""
 
     def __init__(self, name: str, start: Callable[[], Iterator[bytes]]) -> None:
@@ -207,9 +205,6 @@ class WholeStream(io.RawIOBase):
         self._body: Iterator[bytes] | None = None
         self._rest = memoryview(b"")
         self._size, self._digest = 0, hashlib.sha256()
-
-    def readable(self) -> bool:
-        return True
 
     def readinto(self, buffer: WriteableBuffer) -> int:
         target = memoryview(buffer).cast("B")

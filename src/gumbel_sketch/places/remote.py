@@ -362,7 +362,8 @@ class RemotePlace(Place):
         self._expect_file_name()
         file = io.BytesIO()
         yield file
-        self._put(file.getbuffer())
+        # Python 3.13 complains if it collects a BytesIO along with a view of its own buffer.
+        self._put(memoryview(file.getvalue()))
 
     def _put(self, data: memoryview) -> None:
         try:

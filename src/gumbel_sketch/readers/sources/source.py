@@ -11,6 +11,7 @@ from typing import IO, TYPE_CHECKING, NamedTuple
 from gumbel_sketch import _kernel
 from gumbel_sketch.errors import DataError
 from gumbel_sketch.places.place import Place
+from gumbel_sketch.places.raw_stream import RawStream
 from gumbel_sketch.places.system import system
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ class LocalFile(NamedTuple):
     advance: Callable[[int], None]
 
 
-class Source(io.RawIOBase):
+class Source(RawStream):
     """A stream of bytes. Reads are short only at the end, or if it `is_live` and must wait."""
 
     def __init__(
@@ -100,9 +101,6 @@ class Source(io.RawIOBase):
             return size
 
         return cls(beneath.name, read_into, is_live=beneath.is_live)
-
-    def readable(self) -> bool:
-        return True
 
     def readinto(self, buffer: "WriteableBuffer") -> int:
         target = memoryview(buffer).cast("B")

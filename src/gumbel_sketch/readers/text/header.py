@@ -11,7 +11,9 @@ from gumbel_sketch.readers.base import Request
 
 Row = Sequence[str]
 
+# A header or a label with no empty row above it is noticed only within so many rows.
 SAMPLE_ROWS = 200
+# A table of fewer rows than this, above a wider one, is taken for its title.
 _MOST_TITLE_ROWS = 30
 # A number, date, time or address; a UUID or long hexadecimal ID; an e-mail address or URL.
 _DATA = r"[-+(]?[.,]?\d[-+\d.,:/ eETZ%)]*|(?=.*\d)[\da-fA-F-]{16,}|\S+@\S+\.\S+|\w+://\S+"

@@ -1,6 +1,13 @@
 """Judges what follows an empty row in a table: more rows, a label, a footnote or another table.
 
 Rows are passed over only on firm evidence. In doubt they are counted, and a note says so.
+
+- A second table is passed over if its first row reads as names, and two of these hold: it has a
+  word above numbers; another column changes between words, numbers and dates; the width changes.
+  Counting resumes where the rows after a later empty row fit the first table.
+- A label or a subtotal is passed over only if it heads such a table.
+- Footnotes are passed over if nothing follows them, and each begins like "Source:" or is a sentence
+  unlike the values above it.
 """
 
 import enum
