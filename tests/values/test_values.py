@@ -72,7 +72,7 @@ def test_different_values_stay_apart():
 
 def test_missing_values_are_skipped():
     missing = [None, float("nan"), np.float32("nan"), Decimal("NaN"), Decimal("sNaN"), pd.NA]
-    missing += [pd.NaT, np.datetime64("NaT"), np.timedelta64("NaT", "s")]
+    missing += [pd.NaT, np.datetime64("NaT", "s"), np.timedelta64("NaT", "s")]
     missing += [np.ma.masked, pa.scalar(None)]
     assert Sketch(missing) == Sketch()
 
