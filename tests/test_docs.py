@@ -49,7 +49,9 @@ def test_examples_run_as_shown(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     names = {}
-    for kind, code in re.findall(r"```(python|console)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+    for kind, code in re.findall(
+        r"```(python|console)\n(.*?)```", page.read_text("utf-8"), re.DOTALL
+    ):
         run_python(code, names) if kind == "python" else run_console(code)
 
 

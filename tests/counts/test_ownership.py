@@ -39,7 +39,7 @@ def test_so_does_the_table_that_a_count_went_into(gumbel):
 @pytest.mark.parametrize("ask", [Counts.rollup, Counts.to_table, lambda each: each.save("a/")])
 def test_a_folder_that_is_gone_is_an_error(loaded, remove, ask):
     remove("a")
-    with pytest.raises((OSError, SketchError), match=r"/a\b|a/"):
+    with pytest.raises((OSError, SketchError), match=r"[/\\]a\b|a/"):
         ask(loaded)
     assert not os.path.exists("a")
 

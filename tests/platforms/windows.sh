@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Builds the kernel for Windows and runs tests under Wine. Needs Debian's wine, micromamba and a
-# `python`. Arguments go to pytest; without any, it tests the command, the readers and saved tables.
-# Everything is kept in build/windows. Remove that folder to get newer packages.
+# `python`. Arguments go to pytest; without any, it runs the core tests, and those of
+# the command, the readers and saved tables. Everything is kept in build/windows. Remove that folder to get newer packages.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 build=$PWD/build/windows
@@ -89,6 +89,6 @@ cmake -S . -B "$build/kernel" -G Ninja --toolchain cmake/zig.cmake --log-level=W
 cmake --build "$build/kernel" --parallel "$(nproc)"
 cp "$build"/kernel/_kernel*.pyd src/gumbel_sketch/_kernel.pyd
 
-(($#)) || set -- tests/command tests/readers tests/stored tests/sketch/test_format.py
+(($#)) || set -- tests/command tests/readers tests/stored @tests/core.txt
 # Python cannot start under Wine with a Unix file as a standard stream, so all three are pipes.
 : | "$wine" "$windows/python.exe" -m pytest -o cache_dir=build/windows/pytest "$@" 2>&1 | cat

@@ -156,3 +156,10 @@ def test_a_title_with_more_fields_than_any_row_needs_no_name_to_be_passed_over(g
     assert gumbel.counts(write(gumbel, "csv", content)) == {"nm": 3, "abs": 2}
     # With padding, it could as well be a header whose last column is empty.
     assert "if it is a title" in gumbel.ok("count", write(gumbel, "padded", content)).err
+
+
+def test_a_narrower_second_table_may_have_a_column_named_total(gumbel):
+    gumbel.write("t.csv", "g,id,k\na,u1,1\na,u2,2\nb,u3,3\n\nname,total\nn1,5\nn2,6\n")
+    result = gumbel.ok("count", "t.csv", "-c", "id")
+    assert result.out == "3\n"
+    assert "second table" in result.err

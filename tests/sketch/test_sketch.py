@@ -13,6 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from systems import windows_lacks
 
 from gumbel_sketch import Sketch, SketchError, count_distinct
 
@@ -139,6 +140,7 @@ def test_files_pickles_and_copies_keep_everything(tmp_path):
     assert os.listdir(tmp_path) == ["s.gsk"]
 
 
+@windows_lacks("permission bits")
 def test_saving_keeps_permissions_and_follows_links(tmp_path):
     target, link = tmp_path / "target.gsk", tmp_path / "link.gsk"
     target.touch(0o600)

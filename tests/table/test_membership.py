@@ -10,6 +10,7 @@ import time
 import pyarrow as pa
 import pytest
 from nights import COUNT, as_csv, by_day, events
+from systems import QUOTE
 
 from gumbel_sketch import SketchError, UsageError, count
 
@@ -195,7 +196,9 @@ def test_an_idle_test_that_looks_like_more_gets_its_spelling(gumbel, test, meant
     gumbel.write("ours.txt", "10.0.0.1")
     rows = ["10.0.0.1,404,/admin/a.png", "fd00::1,404,/admin/b.png", "192.0.2.1,200,/"]
     words = ["count", gumbel.write("a.csv", "\n".join(["ip,status,page", *rows])), "-c", "page"]
-    assert gumbel.ok(*words, "--where", test, "--quiet").err.endswith(f"write '{meant}'\n")
+    assert gumbel.ok(*words, "--where", test, "--quiet").err.endswith(
+        f"write {QUOTE}{meant}{QUOTE}\n"
+    )
     assert gumbel.ok(*words, "--where", meant).err == ""
     assert int(gumbel.ok(*words, "--where", meant).out) < 3
 

@@ -162,9 +162,11 @@ def _reduce_numpy(value: Any) -> object:
         return _reduce_numpy_time(value)
     if kind == "V" and value.dtype.names:
         return tuple(value)
-    if kind == "f" and value.itemsize > 8:
-        return _reduce_long_double(value) if np.isfinite(value) else float(value)
-    if kind in "biufV":
+    if kind == "f":
+        # On Windows and Apple Silicon a long double has 8 bytes, and is still its own item().
+        is_long = value.itemsize > 8 and np.isfinite(value)
+        return _reduce_long_double(value) if is_long else float(value)
+    if kind in "biuV":
         return value.item()
     raise _refusal(value)
 

@@ -178,7 +178,11 @@ class NonDataFilter:
         return is_stray and any(map(is_total, row))
 
     def _is_footer(self, row: Sequence[str]) -> bool:
-        return self._is_stray_total(row) or _is_row_count("".join(row).encode())
+        # A later table's header may name a column "total", but a row of totals begins so.
+        first = next(filter(str.strip, row), "")
+        return (is_total(first) and self._is_stray_total(row)) or _is_row_count(
+            "".join(row).encode()
+        )
 
     def _without_footer(self, block: Block) -> Block:
         while last := _last_line(block.text, self._candidate.delimiter):
