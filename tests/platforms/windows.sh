@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Builds the kernel for Windows and runs tests under Wine. Needs Debian's wine, micromamba and a
 # `python`. Arguments go to pytest; without any, it runs the core tests, and those of
-# the command, the readers and saved tables. Everything is kept in build/windows. Remove that folder to get newer packages.
+# the command, the readers and saved tables. Everything is kept in build/windows. Remove that
+# folder to get newer packages.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 build=$PWD/build/windows
