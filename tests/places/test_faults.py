@@ -3,6 +3,7 @@
 import base64
 import collections
 import io
+import itertools
 import sys
 
 import loopback
@@ -91,14 +92,15 @@ def test_an_object_that_changes_while_it_is_read_stops_the_run(gumbel, store, ro
     pq.write_table(pa.table({"id": VALUES}), file := io.BytesIO(), compression="none")
     data = TEXT.encode() if form == "text" else file.getvalue()
     store.put("a", data)
-    later = []
+    # Requests come on several threads at once, and each must get a number of its own.
+    numbers = itertools.count(1)
 
     def change(request):
-        later.append(later_range(request))
-        if sum(later) == 2:
-            store.put("a", data.replace(b"user", b"USER"))
+        if later_range(request) and next(numbers) >= 2:
             if event == "deleted":
-                del store.blobs["a"]
+                store.blobs.pop("a", None)
+            else:
+                store.put("a", data.replace(b"user", b"USER"))
 
     store.fault = change
     error = gumbel.error("count", f"{root}/a", "--save", "a.gsk")
