@@ -108,7 +108,7 @@ class ParquetReader(ColumnarReader):
             footer = parquet_footer.parsed(file := place.arrow_file())
         except OSError:
             return None
-        if footer is None or footer.shape != self._footer.shape:
+        if footer is None or footer.shape != self._footer.shape or file.read_at(4, 0) != b"PAR1":
             return None
         trace.say("quick path: Parquet files with the same schema are read as the first is")
         reader = object.__new__(ParquetReader)
