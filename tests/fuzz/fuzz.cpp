@@ -15,6 +15,7 @@
 #include "columns/members.hpp"
 #include "columns/shapes.hpp"
 #include "columns/transforms.hpp"
+#include "combined_log.hpp"
 #include "parsers/json.hpp"
 #include "parsers/logs.hpp"
 #include "parsers/pages.hpp"
@@ -197,15 +198,7 @@ void fuzz_stock_log(std::string_view text) {
     const bool is_stock = is_stock_log(exact.view());
     note(is_stock);
     if (!is_stock) return;
-    static const LogLayout combined{"",
-                                    {{FieldForm::word, " - - ["},
-                                     {FieldForm::time, "] \""},
-                                     {FieldForm::request, "\" "},
-                                     {FieldForm::number, " "},
-                                     {FieldForm::number, " \""},
-                                     {FieldForm::quoted, "\" \""},
-                                     {FieldForm::quoted, "\""}}};
-    const LogRows rows = split_layout(exact.view(), 0, combined,
+    const LogRows rows = split_layout(exact.view(), 0, combined_log,
                                       {{0, FieldPart::whole}, {6, FieldPart::whole}}, Hasher(0));
     expect(rows.misfits.empty() && rows.short_rows == 0, "a stock log fits the combined layout");
     for (const ColumnPtr& column : rows.columns) note(column);

@@ -2,6 +2,7 @@
 // package's calls to the kernel without Python, whose start is too long to trace.
 #include <fstream>
 
+#include "../fuzz/combined_log.hpp"
 #include "columns/arrow.hpp"
 #include "parsers/json.hpp"
 #include "parsers/logs.hpp"
@@ -38,17 +39,10 @@ void count_json(std::string_view text) {
 }
 
 void count_log(std::string_view text) {
-    const LogLayout combined{"",
-                             {{FieldForm::word, " - - ["},
-                              {FieldForm::time, "] \""},
-                              {FieldForm::request, "\" "},
-                              {FieldForm::number, " "},
-                              {FieldForm::number, " \""},
-                              {FieldForm::quoted, "\" \""},
-                              {FieldForm::quoted, "\""}}};
     survey_records(text, {});
     for (size_t start = 0; start < text.size();) {
-        const LogRows step = split_layout(text, start, combined, {{0, FieldPart::whole}}, hasher);
+        const LogRows step =
+            split_layout(text, start, combined_log, {{0, FieldPart::whole}}, hasher);
         if (!step.misfits.empty()) throw std::invalid_argument("a line does not fit");
         tally.insert(*step.columns[0]);
         start = step.end;

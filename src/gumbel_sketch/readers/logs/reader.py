@@ -4,6 +4,7 @@ A sample checks that the fields hold what the layout says. Any one line may be o
 decides.
 """
 
+import copy
 import itertools
 import re
 from collections import Counter
@@ -19,7 +20,7 @@ from gumbel_sketch.readers.logs import messages
 from gumbel_sketch.readers.logs.layout import FieldPart, LineLayout
 from gumbel_sketch.readers.logs.lines import LineReader
 from gumbel_sketch.readers.text.blocks import Block
-from gumbel_sketch.readers.text.encoding import SAMPLE_BYTES, Decoder
+from gumbel_sketch.readers.text.encoding import Decoder, first_lines
 from gumbel_sketch.readers.text.siblings import small_sibling_contents
 
 _PROXY = (
@@ -148,15 +149,12 @@ class LayoutReader(LineReader):
         data = small_sibling_contents(place, self.name)
         if not data or b"\0" in data or not data.isascii():
             return None
-        sample = (
-            data if len(data) < SAMPLE_BYTES else data[: data.rfind(b"\n", 0, SAMPLE_BYTES) + 1]
-        )
-        if not _kernel.is_stock_log(sample):
+        if not _kernel.is_stock_log(first_lines(data)):
             return None
         trace.say(f"{self.name}: quick path: later logs in the stock layout are read as it is")
         self._request.report.advance(place.size() or 0)
-        reader = object.__new__(LayoutReader)
-        vars(reader).update(vars(self), name=place.name)
+        reader = copy.copy(self)
+        reader.name = place.name
         [job] = reader._jobs([Block(memoryview(data), 1)], wanted)
         return reader, job
 

@@ -21,6 +21,13 @@ _BYTE_ORDER_MARKS = {
 }
 
 
+def first_lines(text: bytes, size: int = SAMPLE_BYTES) -> bytes:
+    """Return the whole lines within the first `size` bytes, or all of a shorter text."""
+    head = text[:size]
+    end = max(head.rfind(b"\n"), head.rfind(b"\r")) + 1
+    return head[:end] if end and len(head) == size else head
+
+
 class Decoder:
     """Turns a source into UTF-8, a block of whole lines at a time.
 
@@ -79,9 +86,7 @@ class Decoder:
 
     def sample(self, size: int = SAMPLE_BYTES) -> bytes:
         """Return the next whole lines, and leave them unread."""
-        head = self.source.head(size)
-        end = max(head.rfind(b"\n"), head.rfind(b"\r")) + 1
-        return head[:end] if end and len(head) == size else head
+        return first_lines(self.source.head(size), size)
 
     def skip(self, text: bytes) -> bytes:
         """Drop `text`, which comes next, and return it in UTF-8. It may decide the encoding."""
